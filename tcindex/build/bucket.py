@@ -1,0 +1,63 @@
+"""One bucket of arriving events, joined with what the index already holds of their cases."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, field
+
+import numpy as np
+import polars as pl
+
+from tcindex.build.duplicates import StreamHistory, new_events
+from tcindex.build.frames import stacked
+from tcindex.model.arrays import Array
+from tcindex.model.events import CASE, TIME
+
+
+@dataclass
+class Tally:
+    events: int = 0
+    duplicates: int = 0
+    new_cases: int = 0
+    extended_cases: int = 0
+    times: list[int] = field(default_factory=list)
+    """The earliest and the latest new event."""
+
+    def add(self, other: Tally) -> None:
+        self.events += other.events
+        self.duplicates += other.duplicates
+        self.new_cases += other.new_cases
+        self.extended_cases += other.extended_cases
+        times = self.times + other.times
+        self.times = [min(times), max(times)] if times else []
+
+
+@dataclass(frozen=True)
+class Bucket:
+    events: pl.DataFrame
+    """The whole traces of the cases that gained events."""
+    extended: Array
+    """A mask over the stored cases that were given: those among them."""
+    tally: Tally
+
+
+def combine(
+    arrived: pl.DataFrame,
+    stored: pl.DataFrame,
+    stored_labels: pl.Series,
+    keep_duplicates: bool,
+    history: StreamHistory | None = None,
+) -> Bucket:
+    new = arrived if keep_duplicates else new_events(stored, arrived, history)
+    changed = new[CASE].unique()
+    extended = np.ones(len(stored_labels), bool)
+    if new.height < arrived.height:
+        extended = stored_labels.is_in(changed.implode()).to_numpy()
+        stored = stored.filter(pl.col(CASE).is_in(changed.implode()))
+    count = int(extended.sum())
+    times = list(new.select(pl.min(TIME), latest=pl.max(TIME)).row(0)) if new.height else []
+    # Stored events go first: among equal timestamps, they arrived earlier.
+    return Bucket(
+        stacked([stored, new]),
+        extended,
+        Tally(new.height, arrived.height - new.height, len(changed) - count, count, times),
+    )

@@ -1,0 +1,1 @@
+"""What every layer shares: arrays, text columns, traces, times and limits."""

@@ -1,0 +1,14 @@
+"""Input past these limits is refused. Each is far above real use."""
+
+LABEL_LENGTH = 10_000
+ACTIVITIES = 100_000
+ATTRIBUTES = 2_000
+RECORD_BYTES = 16 << 20
+XML_DEPTH = 64
+ARCHIVE_DEPTH = 3
+RULE_FILE_BYTES = 16 << 20
+RULE_DEPTH = 100
+# Counted with every YAML alias expanded.
+RULE_VALUES = 1_000_000
+CONDITION_ALTERNATIVES = 256
+LISTED_PAIRS = 50_000_000

@@ -1,0 +1,86 @@
+"""Labels and attribute values: how they are spelled, compared and packed."""
+
+from __future__ import annotations
+
+import re
+import unicodedata
+import zlib
+from dataclasses import dataclass
+from datetime import date
+from decimal import Decimal
+
+import numpy as np
+
+from tcindex.model.arrays import Array, offsets_of, spread
+
+NUMBER = r"[+-]?(?:[0-9]+\.?[0-9]*|\.[0-9]+)(?:[eE][+-]?[0-9]{1,3})?"
+_NUMBER = re.compile(NUMBER)
+_PADDED = re.compile(r"0[0-9]+")
+
+
+def as_text(value: object) -> str:
+    """The one spelling under which a label or value is stored and looked up."""
+    if isinstance(value, bool | np.bool_):
+        return "true" if value else "false"
+    if isinstance(value, float) and value.is_integer() and abs(value) < 2**53:
+        return str(int(value))
+    if isinstance(value, date):
+        return value.isoformat()
+    return unicodedata.normalize("NFC", str(value).strip())
+
+
+def as_number(text: str) -> Decimal | None:
+    return Decimal(text) if _NUMBER.fullmatch(text) else None
+
+
+def identity(text: str) -> Decimal | str:
+    """What makes two values equal: `12.0` is `12` and `True` is `true`, but the id `007` is not `7`."""
+    number = None if _PADDED.fullmatch(text) else as_number(text)
+    if number is not None:
+        return number
+    return text.lower() if text in ("True", "TRUE", "False", "FALSE") else text
+
+
+@dataclass(frozen=True)
+class Texts:
+    """A list of strings as UTF-8 bytes, each followed by a NUL, with the offset of each."""
+
+    blob: Array
+    offsets: Array
+
+    @classmethod
+    def from_bytes(cls, data: bytes) -> Texts:
+        blob = np.frombuffer(data, np.uint8)
+        return cls(blob, np.concatenate([[0], np.flatnonzero(blob == 0) + 1]))
+
+    @classmethod
+    def of(cls, strings: list[str]) -> Texts:
+        return cls.from_bytes("\0".join([*strings, ""]).encode(errors="replace"))
+
+    def __len__(self) -> int:
+        return len(self.offsets) - 1
+
+    def take(self, positions: Array) -> Texts:
+        starts = self.offsets[positions].astype(np.int64)
+        sizes = self.offsets[1:][positions] - starts
+        return Texts(self.blob[spread(starts, sizes)], offsets_of(sizes))
+
+    def copy(self) -> Texts:
+        return Texts(self.blob.copy(), self.offsets.copy())
+
+    def to_list(self) -> list[str]:
+        return self.blob.tobytes().decode().split("\0")[:-1]
+
+    def hashes(self) -> Array:
+        """CRC-32 of each string: stable across machines and versions, so it can be stored."""
+        return np.fromiter(map(zlib.crc32, self.blob.tobytes().split(b"\0")), np.uint32, len(self))
+
+    def equals(self, other: Texts) -> Array:
+        """Compare two lists of one length, string by string."""
+        return np.fromiter(map(str.__eq__, self.to_list(), other.to_list()), bool, len(self))
+
+    def positions_of(self, strings: list[str]) -> list[int]:
+        """The positions of those strings that the list holds; it must have no repeats."""
+        data = b"\0" + self.blob.tobytes()
+        found = [data.find(b"\0%s\0" % string.encode(errors="replace")) for string in strings]
+        return np.searchsorted(self.offsets, [offset for offset in found if offset >= 0]).tolist()

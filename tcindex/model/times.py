@@ -1,0 +1,79 @@
+"""Instants, time zones and granularities."""
+
+from __future__ import annotations
+
+import re
+from datetime import UTC, date, datetime, timedelta, timezone, tzinfo
+
+from tcindex.errors import Error, shown, suggestion
+
+TICK_MS = {"millisecond": 1, "second": 1000, "minute": 60_000, "hour": 3_600_000, "day": 86_400_000}
+DAY = 86_400_000_000
+ENDLESS = 1 << 60
+"""Longer than any delay, in any unit."""
+
+_EPOCH = datetime(1970, 1, 1, tzinfo=UTC)
+_MICROSECOND = timedelta(microseconds=1)
+_OFFSET = re.compile(r"(?:UTC|GMT)? ?([+-])([0-9]{1,2})(?::?([0-5][0-9]))?", re.IGNORECASE)
+
+
+def to_micros(moment: datetime) -> int:
+    return (moment - _EPOCH) // _MICROSECOND
+
+
+def from_micros(micros: int) -> datetime:
+    return _EPOCH + micros * _MICROSECOND
+
+
+EARLIEST = to_micros(datetime.min.replace(tzinfo=UTC))
+LATEST = to_micros(datetime.max.replace(tzinfo=UTC))
+
+
+def fixed_offset(text: str) -> timedelta | None:
+    match = _OFFSET.fullmatch(text)
+    if not match or int(match[2]) > 18:
+        return None
+    return timedelta(hours=int(match[2]), minutes=int(match[3] or 0)) * (-1 if match[1] == "-" else 1)
+
+
+def parse_zone(name: str) -> tzinfo:
+    """An IANA name or a fixed offset."""
+    name = str(name).strip()
+    if name.upper() in ("UTC", "Z", "GMT"):
+        return UTC
+    if (offset := fixed_offset(name)) is not None:
+        return timezone(offset)
+    import zoneinfo
+
+    try:
+        # These two names mean the machine's own setting, which no result may depend on.
+        if name not in ("localtime", "posixrules"):
+            return zoneinfo.ZoneInfo(name)
+    except (KeyError, ValueError, OSError):
+        pass
+    hint = suggestion(name, zoneinfo.available_timezones() - {"localtime"})
+    raise Error(
+        f"unknown time zone {shown(name)}. Write a name such as Europe/Amsterdam or an offset such as "
+        f"+01:00.{hint if 'Did you' in hint else ''}"
+    )
+
+
+def parse_instant(value: object, zone: tzinfo = UTC) -> int:
+    """Microseconds since the epoch of a datetime, a date or ISO text. `zone` serves where it has none."""
+    try:
+        if isinstance(value, datetime):
+            moment = value
+        elif isinstance(value, date):
+            moment = datetime(value.year, value.month, value.day)
+        else:
+            moment = datetime.fromisoformat(str(value).strip())
+        micros = int(to_micros(moment if moment.tzinfo else moment.replace(tzinfo=zone)))
+        if EARLIEST <= micros <= LATEST:
+            return micros
+    except (ValueError, OverflowError, TypeError):
+        pass
+    raise Error(f"{shown(value)} is not a time. Write it in ISO form, such as 2024-03-01T08:30:00Z.")
+
+
+def iso(moment: datetime) -> str:
+    return moment.isoformat().replace("+00:00", "Z")

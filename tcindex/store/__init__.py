@@ -1,0 +1,1 @@
+"""The index on disk. Only this package knows LMDB and byte layouts."""

@@ -1,0 +1,122 @@
+"""The small, mutable part of an index: settings, counters, label maps and the list of segments."""
+
+from __future__ import annotations
+
+import json
+import os
+from dataclasses import dataclass, field, replace
+from functools import cached_property
+from typing import Any
+
+from tcindex.model.settings import Settings
+from tcindex.store import layout
+from tcindex.store.layout import NUMBER_KEY, seal, unseal
+
+
+@dataclass(frozen=True)
+class SegmentInfo:
+    size: int
+    """Cases, dead ones included."""
+    built_weight: int
+    block_capacity: int
+    long: bool
+    """Whether it holds long cases, which stay out of D."""
+    unpaired: list[int]
+    """Its activities that D leaves out."""
+    attributes: list[str]
+    activities: list[int]
+    # The rest counts live cases only; the lists go with `activities`.
+    cases: int
+    event_pairs: int
+    weight: int
+    case_counts: list[int]
+    event_counts: list[int]
+
+    @cached_property
+    def cases_with(self) -> dict[int, int]:
+        return dict(zip(self.activities, self.case_counts, strict=True))
+
+    @cached_property
+    def unpaired_set(self) -> frozenset[int]:
+        return frozenset(self.unpaired)
+
+
+@dataclass
+class Catalog:
+    settings: Settings
+    revision: str = ""
+    """Changes with every commit."""
+    case_counter: int = 0
+    """The next free case id. A segment's number is the id of its first case."""
+    activities: list[str] = field(default_factory=list)
+    """Activity n is `activities[n - 1]`."""
+    attributes: list[str] = field(default_factory=list)
+    resource_columns: list[str] = field(default_factory=list)
+    remembered: dict[str, Any] = field(default_factory=dict)
+    """How earlier files were read."""
+    segments: dict[int, SegmentInfo] = field(default_factory=dict)
+
+    @cached_property
+    def activity_ids(self) -> dict[str, int]:
+        return {label: number for number, label in enumerate(self.activities, 1)}
+
+    def copy(self) -> Catalog:
+        return replace(
+            self,
+            activities=list(self.activities),
+            attributes=list(self.attributes),
+            resource_columns=list(self.resource_columns),
+            remembered=dict(self.remembered),
+            segments=dict(self.segments),
+        )
+
+
+_STATE_FIELDS = ("revision", "case_counter", "attributes", "resource_columns", "remembered")
+
+
+def read_catalog(txn: Any, databases: dict[str, Any]) -> Catalog:
+    state = json.loads(unseal(txn.get(b"state", db=databases[layout.META]), "the index's settings record"))
+    activities = [
+        unseal(
+            txn.get(NUMBER_KEY.pack(number), db=databases[layout.ACTIVITIES]), "an activity label"
+        ).decode()
+        for number in range(1, state["activity_counter"] + 1)
+    ]
+    segments = {}
+    for number in state["segments"]:
+        record = txn.get(NUMBER_KEY.pack(number), db=databases[layout.SEGMENTS])
+        segments[number] = SegmentInfo(**json.loads(unseal(record, f"the record of segment {number}")))
+    return Catalog(
+        Settings(**state["settings"]),
+        activities=activities,
+        segments=segments,
+        **{name: state[name] for name in _STATE_FIELDS},
+    )
+
+
+def write_catalog(txn: Any, databases: dict[str, Any], catalog: Catalog, stored: Catalog | None) -> None:
+    """Write what differs from `stored`, the catalog that the file holds."""
+    if stored is None:
+        stored = Catalog(catalog.settings)
+        txn.put(b"format", b"%d" % layout.FORMAT_VERSION, db=databases[layout.META])
+    known = len(stored.activities)
+    for number, label in enumerate(catalog.activities[known:], known + 1):
+        txn.put(NUMBER_KEY.pack(number), seal(label.encode()), db=databases[layout.ACTIVITIES])
+    for number in stored.segments.keys() - catalog.segments.keys():
+        txn.delete(NUMBER_KEY.pack(number), db=databases[layout.SEGMENTS])
+        txn.delete(NUMBER_KEY.pack(number), db=databases[layout.DEAD])
+    for number, info in catalog.segments.items():
+        if stored.segments.get(number) is not info:
+            record = {name: getattr(info, name) for name in info.__dataclass_fields__}
+            txn.put(NUMBER_KEY.pack(number), _sealed_json(record), db=databases[layout.SEGMENTS])
+    catalog.revision = os.urandom(8).hex()
+    state = {name: getattr(catalog, name) for name in _STATE_FIELDS} | {
+        "settings": vars(catalog.settings),
+        "activity_counter": len(catalog.activities),
+        "segments": sorted(catalog.segments),
+    }
+    txn.put(b"state", _sealed_json(state), db=databases[layout.META])
+
+
+def _sealed_json(record: dict[str, Any]) -> bytes:
+    return seal(json.dumps(record, separators=(",", ":")).encode())

@@ -1,0 +1,128 @@
+"""Opening one LMDB data file, after checking that it is safe to map."""
+
+from __future__ import annotations
+
+import os
+import resource
+from pathlib import Path
+from typing import Any
+
+import lmdb
+
+from tcindex.errors import DamageError, Error
+from tcindex.store import files, layout
+from tcindex.store.catalog import Catalog, read_catalog
+
+_HUGE_MAP = 1 << 40
+_HEADROOM = 32 << 20
+_SMALLEST_FILE = 2 * 4096
+
+
+class DataFile:
+    """An open LMDB environment with its fixed set of sub-databases."""
+
+    def __init__(self, env: Any, databases: dict[str, Any], path: Path) -> None:
+        self.env = env
+        self.databases = databases
+        self.path = path
+        self._catalog: tuple[int, Catalog] | None = None
+
+    def catalog(self, txn: Any) -> Catalog:
+        cached = self._catalog
+        if cached is None or cached[0] != txn.id():
+            cached = self._catalog = (txn.id(), read_catalog(txn, self.databases))
+        return cached[1]
+
+    def pad(self) -> None:
+        """LMDB may leave free pages at the end unwritten. Add them, so that a short file is suspect."""
+        if self.path.stat().st_size < (size := _used_bytes(self.env)):
+            os.truncate(self.path, size)
+
+
+def create_draft(path: Path, least_map: int) -> DataFile:
+    """A private data file, to be installed when it is complete."""
+    env = _map(path, least_map, subdir=False, lock=False, lib_version=0)
+    with env.begin(write=True) as txn:
+        return DataFile(env, {name: env.open_db(name.encode(), txn=txn) for name in layout.DATABASES}, path)
+
+
+def open_data(folder: Path, writable: bool, locking: bool, least_map: int) -> DataFile:
+    path = folder / layout.DATA_FILE
+    size = path.stat().st_size
+    if size == 0:
+        raise DamageError(f"{layout.DATA_FILE} is empty")
+    try:
+        env = _map(folder, max(least_map, size), readonly=not writable, lock=locking, create=False)
+    except (lmdb.InvalidError, lmdb.VersionMismatchError):
+        raise DamageError(f"{layout.DATA_FILE} is truncated or is not an LMDB file") from None
+    try:
+        # Touching a page past the end of the file would kill the process with SIGBUS.
+        if size < _SMALLEST_FILE or (_used_bytes(env) > path.stat().st_size and _lacks_pages(env, path)):
+            raise DamageError(f"{layout.DATA_FILE} is truncated")
+        _check_version(env, folder)
+        try:
+            databases = {name: env.open_db(name.encode(), create=False) for name in layout.DATABASES}
+        except lmdb.NotFoundError:
+            raise DamageError("a sub-database is missing") from None
+    except BaseException:
+        env.close()
+        raise
+    return DataFile(env, databases, path)
+
+
+def structural_problems(path: Path) -> list[str]:
+    """LMDB's own check of every page. It reads without mapping, so no damage can crash it."""
+    from lmdb import verify
+
+    try:
+        return list(verify.verify(str(path), subdir=False))  # type: ignore[no-untyped-call]
+    except verify.VerifyError as error:
+        return [f"{layout.DATA_FILE} is empty, truncated or not an LMDB file ({error})"]
+
+
+def _lacks_pages(env: Any, path: Path) -> bool:
+    # The transaction keeps a running writer from reusing the pages that are being checked.
+    with env.begin():
+        return bool(structural_problems(path))
+
+
+def _used_bytes(env: Any) -> int:
+    return (env.info()["last_pgno"] + 1) * env.stat()["psize"]
+
+
+def _map(path: Path, least: int, **options: Any) -> Any:
+    """A huge map costs nothing, so take one, unless address space is rationed."""
+    options |= {"max_dbs": len(layout.DATABASES), "max_readers": 512, "mode": 0o777}
+    if resource.getrlimit(resource.RLIMIT_AS)[0] == resource.RLIM_INFINITY:
+        try:
+            return lmdb.open(str(path), map_size=max(_HUGE_MAP, 2 * least), **options)
+        except lmdb.MemoryError:
+            pass
+    return lmdb.open(str(path), map_size=(least // _HEADROOM + 2) * _HEADROOM, **options)
+
+
+def _check_version(env: Any, folder: Path) -> None:
+    try:
+        meta = env.open_db(layout.META.encode(), create=False)
+        with env.begin(db=meta) as txn:
+            record = txn.get(b"format")
+    except (lmdb.NotFoundError, lmdb.IncompatibleError):
+        record = None
+    if record is None:
+        raise Error(
+            f"{folder} is not a tcindex index: its LMDB file belongs to another program. Check --index."
+        )
+    version = int(record) if record.isdigit() else 0
+    if version > layout.FORMAT_VERSION:
+        raise Error(
+            f"the index {folder} has format version {version}, and this tcindex reads up to version "
+            f"{layout.FORMAT_VERSION}. Upgrade to a newer tcindex."
+        )
+    if version < 1:
+        raise DamageError("the format version is unreadable")
+
+
+def copy_compacted(data: DataFile, destination: Path) -> None:
+    with destination.open("wb") as file:
+        data.env.copyfd(file.fileno(), compact=True)
+    files.sync(destination)

@@ -1,0 +1,142 @@
+"""The names, keys and value encodings of the format. docs/storage.md describes them."""
+
+from __future__ import annotations
+
+import struct
+import zlib
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from tcindex.errors import DamageError
+from tcindex.model.arrays import Array, unsigned_for
+
+FORMAT_VERSION = 1
+
+DATA_FILE = "data.mdb"
+LOCK_FILE = "lock.mdb"
+SCRATCH_FOLDER = "scratch"
+
+# The catalog: rewritten by commits.
+META = "meta"
+ACTIVITIES = "activities"
+SEGMENTS = "segments"
+DEAD = "dead"
+# Owned by segments: written once.
+MANIFESTS = "manifests"
+CASES = "cases"
+TRACES = "traces"
+ATTRIBUTES = "attributes"
+POSTINGS = "postings"
+OCCURRENCES = "occurrences"
+DELTAS = "deltas"
+WIDEST = "widest"
+NARROWEST = "narrowest"
+WAIT_AFTER = "wait_after"
+WAIT_BEFORE = "wait_before"
+NONE_AFTER = "none_after"
+NONE_BEFORE = "none_before"
+
+# Keys are built as arrays and read one at a time, so each shape has both forms.
+ITEM_KEY = struct.Struct(">QI")
+ITEM_KEYS = np.dtype([("segment", ">u8"), ("item", ">u4")])
+PAIR_KEY = struct.Struct(">IIQ")
+PAIR_KEYS = np.dtype([("a", ">u4"), ("b", ">u4"), ("segment", ">u8")])
+BLOCK_KEY = struct.Struct(">IIQIQI")
+BLOCK_KEYS = np.dtype(
+    [("a", ">u4"), ("b", ">u4"), ("delta", ">u8"), ("case", ">u4"), ("segment", ">u8"), ("block", ">u4")]
+)
+NUMBER_KEY = struct.Struct(">Q")
+
+SOURCE_DATABASES = (CASES, TRACES, ATTRIBUTES)
+"""What a segment's other sub-databases are derived from."""
+SEGMENT_DATABASES = (
+    *SOURCE_DATABASES,
+    POSTINGS,
+    OCCURRENCES,
+    DELTAS,
+    WIDEST,
+    NARROWEST,
+    WAIT_AFTER,
+    WAIT_BEFORE,
+    NONE_AFTER,
+    NONE_BEFORE,
+)
+DATABASES = (META, ACTIVITIES, SEGMENTS, DEAD, MANIFESTS, *SEGMENT_DATABASES)
+
+# Item numbers within a segment.
+LABEL_BLOB, LABEL_OFFSETS, LABEL_HASHES, HASHED_CASES = range(4)
+STARTS, ACTIVITY_IDS, TIMES, CASE_OF = range(4)
+ATTRIBUTE_ITEMS = 4
+
+_ARRAY_HEADER = 8
+_BITS = b"bits"
+
+
+@dataclass
+class Part:
+    """Some of a segment's records in one sub-database. The writer fills in the keys' segment field."""
+
+    database: str
+    keys: Array
+    values: list[bytes]
+    checksum: int = 0
+
+    def __post_init__(self) -> None:
+        self.checksum = checksum(self.values)
+
+    def key_bytes(self, segment: int) -> bytes:
+        keys = self.keys.copy()
+        keys["segment"] = segment
+        return keys.tobytes()
+
+
+def checksum(values: list[Any]) -> int:
+    crc = 0
+    for value in values:
+        crc = zlib.crc32(value, crc)
+    return crc
+
+
+def split_keys(data: bytes, size: int) -> list[bytes]:
+    return [data[start : start + size] for start in range(0, len(data), size)]
+
+
+def seal(payload: bytes) -> bytes:
+    return payload + zlib.crc32(payload).to_bytes(4, "little")
+
+
+def unseal(value: Any, what: str) -> bytes:
+    data = bytes(value or b"")
+    if len(data) < 4 or zlib.crc32(data[:-4]) != int.from_bytes(data[-4:], "little"):
+        raise DamageError(f"{what} is missing or fails its checksum")
+    return data[:-4]
+
+
+def pack_array(values: Array) -> bytes:
+    dtype = values.dtype.newbyteorder("<")
+    return b"".join([dtype.str.encode().ljust(_ARRAY_HEADER), np.ascontiguousarray(values, dtype).data])
+
+
+def unpack_array(value: Any) -> Array:
+    """A view of the stored bytes: it dies with its transaction."""
+    return np.frombuffer(value, bytes(value[:3]).decode(), offset=_ARRAY_HEADER)
+
+
+def pack_cases(cases: Array, size: int) -> bytes:
+    """A set of case numbers below `size`, as a list or a bitmap, whichever is shorter."""
+    dtype = unsigned_for(size - 1)
+    if len(cases) * dtype.itemsize * 8 < size:
+        return pack_array(cases.astype(dtype))
+    mask = np.zeros(size, bool)
+    mask[cases] = True
+    return _BITS.ljust(_ARRAY_HEADER) + np.packbits(mask, bitorder="little").tobytes()
+
+
+def unpack_cases(value: Any, size: int) -> Array:
+    """A new array: case numbers, or a mask over all cases."""
+    if value[:4] != _BITS:
+        return unpack_array(value).copy()
+    bits = np.frombuffer(value, np.uint8, offset=_ARRAY_HEADER)
+    return np.unpackbits(bits, count=size, bitorder="little").view(bool)
