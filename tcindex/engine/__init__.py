@@ -1,0 +1,1 @@
+"""Answers about a snapshot: verdicts, evidence, delays and statistics."""

@@ -1,0 +1,95 @@
+"""Sets of cases.
+
+Within a segment, a set is an array of distinct case numbers in any order, or a mask over all its cases.
+Scans give the first form at no cost beyond a copy; combining gives the second. Arrays are never changed.
+"""
+
+from __future__ import annotations
+
+import numpy as np
+
+from tcindex.model.arrays import Array
+from tcindex.store.segment import Segment
+from tcindex.store.snapshot import Segments
+
+CaseSet = dict[int, Array]
+"""By segment number. A segment with none of the cases may be left out."""
+
+_MASK = np.dtype(bool)
+
+
+def new_mask(cases: Array, size: int) -> Array:
+    """A mask that the caller may change. Repeats among case numbers do no harm."""
+    if cases.dtype == _MASK:
+        return cases.copy()
+    mask = np.zeros(size, bool)
+    mask[cases.astype(np.intp, copy=False)] = True
+    return mask
+
+
+def mask_of(cases: CaseSet, segment: Segment) -> Array:
+    part = cases.get(segment.number)
+    if part is None:
+        return np.zeros(segment.size, bool)
+    return part if part.dtype == _MASK else new_mask(part, segment.size)
+
+
+def numbers(part: Array) -> Array:
+    """The case numbers, ascending."""
+    return np.flatnonzero(part) if part.dtype == _MASK else np.sort(part)
+
+
+def count(cases: CaseSet) -> int:
+    total = 0
+    for part in cases.values():
+        total += int(np.count_nonzero(part)) if part.dtype == _MASK else len(part)
+    return total
+
+
+def restrict(part: Array, mask: Array) -> Array:
+    return part & mask if part.dtype == _MASK else part.compress(mask.take(part))
+
+
+def union(first: CaseSet, second: CaseSet, segments: Segments) -> CaseSet:
+    if not first:
+        return second
+    merged = first | second
+    for number in first.keys() & second.keys():
+        one, other = first[number], second[number]
+        if other.dtype == _MASK:
+            one, other = other, one
+        mask = merged[number] = new_mask(one, segments[number].size)
+        if other.dtype == _MASK:
+            mask |= other
+        else:
+            mask[other.astype(np.intp, copy=False)] = True
+    return merged
+
+
+def intersection(first: CaseSet, second: CaseSet, segments: Segments) -> CaseSet:
+    return {
+        number: restrict(part, mask_of(second, segments[number]))
+        for number, part in first.items()
+        if number in second
+    }
+
+
+def difference(first: CaseSet, second: CaseSet, segments: Segments) -> CaseSet:
+    return {
+        number: restrict(part, ~mask_of(second, segments[number])) if number in second else part
+        for number, part in first.items()
+    }
+
+
+def everything(segments: Segments) -> CaseSet:
+    return {
+        number: np.ones(segment.size, bool) if segment.live is None else segment.live
+        for number, segment in segments.items()
+    }
+
+
+def only_live(cases: CaseSet, segments: Segments) -> CaseSet:
+    return {
+        number: part if (live := segments[number].live) is None else restrict(part, live)
+        for number, part in cases.items()
+    }

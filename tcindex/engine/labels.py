@@ -1,0 +1,57 @@
+"""The labels of flagged cases, kept so that results outlive their snapshot without pinning it."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from tcindex.engine.casesets import CaseSet, numbers
+from tcindex.model.arrays import Array
+from tcindex.model.texts import Texts
+from tcindex.store.snapshot import Segments
+
+# Copying a segment's labels whole is about this many times cheaper, per label, than picking some out.
+_COPY_ADVANTAGE = 100
+
+
+class KeptLabels:
+    """Only bytes are copied; they become strings when someone asks."""
+
+    def __init__(self, sets: list[CaseSet], segments: Segments) -> None:
+        self._kept: dict[int, tuple[Array | None, Texts]] = {}
+        self._decoded: dict[int, Array] = {}
+        for number, segment in segments.items():
+            parts = [cases[number] for cases in sets if number in cases]
+            if not parts:
+                continue
+            few = _few_cases(parts, segment.size // _COPY_ADVANTAGE)
+            self._kept[number] = (few, segment.labels.copy() if few is None else segment.labels.take(few))
+
+    def of(self, cases: CaseSet, limit: int | None = None) -> list[str]:
+        """The labels in order, or the first `limit` of them. A segment numbers its cases in label order."""
+        labels: list[str] = []
+        for number, part in cases.items():
+            few, texts = self._kept[number]
+            chosen = numbers(part)[:limit]
+            if few is not None:
+                chosen = np.searchsorted(few, chosen)
+            if len(chosen) * 8 < len(texts):
+                labels += texts.take(chosen).to_list()
+            else:
+                if number not in self._decoded:
+                    self._decoded[number] = np.array(texts.to_list(), object)
+                labels += self._decoded[number][chosen].tolist()
+        if len(cases) > 1:
+            labels.sort()
+        return labels[:limit]
+
+
+def _few_cases(parts: list[Array], most: int) -> Array | None:
+    """The distinct cases of all parts, unless they are more than `most`."""
+    lists = []
+    for part in parts:
+        is_mask = part.dtype == bool
+        most -= int(np.count_nonzero(part)) if is_mask else len(part)
+        if most < 0:
+            return None
+        lists.append(np.flatnonzero(part) if is_mask else part)
+    return np.sort(np.concatenate(lists).astype(np.int64))

@@ -1,0 +1,1 @@
+"""The rule language: typed rules, and the files that they are read from."""

@@ -1,0 +1,130 @@
+"""Declare models in the .decl format of RuM and Declare4Py."""
+
+from __future__ import annotations
+
+import re
+from typing import Any
+
+from tcindex.errors import Error, shown, suggestion
+from tcindex.model.durations import parse_duration
+from tcindex.model.texts import as_text
+from tcindex.rules.declare_conditions import parse_data_condition
+from tcindex.rules.model import Origin, Rule, RuleSet
+from tcindex.rules.patterns import PATTERNS, Choice, Link
+
+_CONSTRAINT = re.compile(r"([A-Za-z][A-Za-z _-]*)([0-9]{0,9}) *\[([^|]*)\]\s*(?:\|(.*))?")
+_DOMAIN = re.compile(r"[^\[\]|]+:\s+[^|]+")
+_WINDOW = re.compile(r"([0-9.]+)\s*,\s*([0-9.]+)\s*,\s*([smhd])", re.IGNORECASE)
+_COUNTED = ("existence", "absence", "exactly")
+_TEMPLATES = {
+    name.replace("_", ""): name
+    for name, pattern in PATTERNS.items()
+    if not pattern.delta and name not in ("duration", "four_eyes")
+} | {"exactly": "existence", "notrespondedexistence": "not_co_existence"}
+
+
+def parse_declare(text: str, file: str) -> tuple[RuleSet, list[str]]:
+    """The constraints that can be honoured, and a problem for every line that cannot."""
+    lines = [(number, line.strip()) for number, line in enumerate(text.split("\n"), 1)]
+    declared = {as_text(line[9:]) for _, line in lines if line.startswith(("activity ", "activity\t"))}
+    rules: dict[str, Rule] = {}
+    problems = []
+    for number, line in lines:
+        origin = Origin(file, number)
+        if not line or line.startswith("#") or re.match(r"(activity|bind)\s", line):
+            continue
+        try:
+            if match := _CONSTRAINT.fullmatch(line):
+                name = base = re.sub(r"[\s|]+$", "", line)
+                copy = 1
+                while name in rules:
+                    copy += 1
+                    name = f"{base} #{copy}"
+                rules[name] = Rule(name=name, _origin=origin, **_keys(match, declared))
+            elif not _DOMAIN.fullmatch(line):
+                raise Error(f"cannot read {shown(line)}. A constraint looks like `Response[A, B] | | |`.")
+        except Error as error:
+            problems += [origin.at() + problem for problem in getattr(error, "problems", [str(error)])]
+    if not rules and not problems:
+        problems.append(f"{file}: there are no constraints. Add one, such as `Response[A, B] | | |`.")
+    # Every model lists all its activities, misspelt ones too, so an unseen one still gets a warning.
+    return RuleSet(list(rules.values()), activities=sorted(declared - {""}), _doubt_declared=True), problems
+
+
+def _keys(match: re.Match[str], declared: set[str]) -> dict[str, Any]:
+    template = re.sub("[ _-]", "", match[1]).lower()
+    if template not in _TEMPLATES or (match[2] and template not in _COUNTED):
+        raise Error(
+            f"unknown template {shown(match[1].strip() + match[2])}.{suggestion(template, _TEMPLATES)}"
+        )
+    pattern = PATTERNS[_TEMPLATES[template]]
+    unary = "activity" in pattern.required
+    activation_text, target_text, window = _slots(
+        match[4] or "", unary or isinstance(pattern.checks[0], Choice)
+    )
+    activation = parse_data_condition(activation_text, "A").where
+    keys: dict[str, Any] = {"pattern": pattern.name, **_window(window)}
+    if unary:
+        return keys | {"activity": match[3], "where": activation} | _occurrences(template, int(match[2] or 1))
+
+    keys["source"], keys["target"] = _two_activities(match[3], declared)
+    link = pattern.checks[0]
+    if not isinstance(link, Link):
+        return keys | {"source_where": activation, "target_where": activation}
+    partner = parse_data_condition(target_text, "T")
+    if len(pattern.triggers) > 1 and template != "notrespondedexistence" and (activation or partner.where):
+        raise Error(
+            f"cannot honour A. and T. conditions on {match[1].strip()}, where both activities activate. "
+            "Write its two directions as separate constraints."
+        )
+    sides = (activation, partner.where) if link.trigger == "source" else (partner.where, activation)
+    keys["source_where"], keys["target_where"] = sides
+    return keys | {"same": partner.same or None, "different": partner.different or None}
+
+
+def _slots(text: str, lacks_target: bool) -> tuple[str, str, str]:
+    """The activation, target and time conditions. Templates without a target may leave its slot out."""
+    slots = [slot.strip() for slot in text.split("|")]
+    while len(slots) > 1 and not slots[-1]:
+        slots.pop()
+    if len(slots) == 2 and (lacks_target or _WINDOW.fullmatch(slots[1])):
+        slots.insert(1, "")
+    slots += [""] * (3 - len(slots))
+    if len(slots) > 3 or (lacks_target and slots[1]):
+        expected = "|activation |time" if lacks_target else "|activation |target |time"
+        raise Error(f"too many conditions for this template. It takes `{expected}`.")
+    return slots[0], slots[1], slots[2]
+
+
+def _window(text: str) -> dict[str, str]:
+    if not text:
+        return {}
+    if not (match := _WINDOW.fullmatch(text)):
+        raise Error(
+            f"cannot read the time condition {shown(text)}. Write min,max,unit with s, m, h or d: 0,3,d."
+        )
+    low, high = (amount + match[3].lower() for amount in (match[1], match[2]))
+    return {"within": high} | ({"at_least": low} if parse_duration(low) else {})
+
+
+def _occurrences(template: str, count: int) -> dict[str, Any]:
+    if template == "absence" and count != 1:
+        if not count:
+            raise Error("Absence0 can never hold: AbsenceN allows fewer than N. Write Absence.")
+        return {"pattern": "existence", "max": count - 1}
+    return {"existence": {"min": count}, "exactly": {"min": count, "max": count}}.get(template, {})
+
+
+def _two_activities(text: str, declared: set[str]) -> tuple[str, str]:
+    """A label may hold a comma itself; the declared activities then tell where to split."""
+    splits = [
+        (as_text(text[: comma.start()]), as_text(text[comma.end() :])) for comma in re.finditer(",", text)
+    ]
+    if len(splits) > 1:
+        splits = [split for split in splits if set(split) <= declared]
+    if len(splits) != 1:
+        raise Error(
+            f"cannot tell two activities in {shown(text)}. Separate them with a comma, "
+            "and give any that holds a comma an `activity` line."
+        )
+    return splits[0]

@@ -1,0 +1,37 @@
+"""Reading the plain values of a rule: labels, lists of labels and counts."""
+
+from __future__ import annotations
+
+import re
+from collections.abc import Iterable, Mapping
+from typing import Any
+
+from tcindex.errors import Error, shown
+from tcindex.model.texts import as_text
+
+
+def is_list(value: object) -> bool:
+    return isinstance(value, Iterable) and not isinstance(value, str | bytes | Mapping)
+
+
+def one_text(value: object) -> str:
+    if is_list(value) or isinstance(value, Mapping):
+        raise Error("expected plain text. If it holds a colon or brackets, put it in quotes.")
+    if value is None or not (text := as_text(value)):
+        raise Error("it has no value. Give one, or remove the key.")
+    return text
+
+
+def some_texts(value: Any) -> tuple[str, ...]:
+    """One text, or a list of at least one."""
+    texts = tuple(dict.fromkeys(map(one_text, value if is_list(value) else [value])))
+    if not texts:
+        raise Error("the list is empty. Add to it, or remove the key.")
+    return texts
+
+
+def whole_number(value: object) -> int:
+    text = one_text(value)
+    if not re.fullmatch(r"[0-9]{1,12}", text):
+        raise Error(f"{shown(text)} is not a count. Write a whole number from 0 up.")
+    return int(text)
