@@ -1,0 +1,47 @@
+"""A persistent index of event logs that checks temporal compliance rules.
+
+The names in `__all__` are the public interface. The modules behind them may change.
+"""
+
+from tcindex.engine.evidence import Evidence
+from tcindex.engine.stats import Stats
+from tcindex.engine.timeline import Event
+from tcindex.errors import Error, RuleError
+from tcindex.index import Index, open
+from tcindex.results import Pairs, Result
+from tcindex.rules.calendars import Calendar
+from tcindex.rules.loader import load_rules
+from tcindex.rules.model import And, Not, Or, Rule, RuleSet
+from tcindex.writing.ingest import ingest
+from tcindex.writing.maintenance import backup, compact, forget
+from tcindex.writing.summary import IngestSummary
+from tcindex.writing.verify import verify
+from tcindex.writing.writer import Writer
+
+__version__ = "0.1.0"
+
+__all__ = [
+    "And",
+    "Calendar",
+    "Error",
+    "Event",
+    "Evidence",
+    "Index",
+    "IngestSummary",
+    "Not",
+    "Or",
+    "Pairs",
+    "Result",
+    "Rule",
+    "RuleError",
+    "RuleSet",
+    "Stats",
+    "Writer",
+    "backup",
+    "compact",
+    "forget",
+    "ingest",
+    "load_rules",
+    "open",
+    "verify",
+]

@@ -1,0 +1,35 @@
+"""What happens to rows that cannot be read."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable
+
+from tcindex.errors import Error, shown
+from tcindex.readers.batch import BadRow
+
+
+def describe(row: BadRow) -> str:
+    column = f", column {shown(row.column)}" if row.column else ""
+    return f"{row.file}, {row.place}{column}: {shown(row.value) if row.value else 'the value'} {row.problem}"
+
+
+class BadRows:
+    """Fails on the first, unless told to skip. Skipped rows are counted, and kept if `keep` is set."""
+
+    def __init__(self, skip: bool, keep: bool) -> None:
+        self.skip, self.keep = skip, keep
+        self.count = 0
+        self.rows: list[BadRow] = []
+        """At least the first."""
+
+    def report(self, count: int, rows: Iterable[BadRow]) -> None:
+        for row in rows:
+            if not self.skip:
+                others = f" ({count - 1:,} more rows are bad too)" if count > 1 else ""
+                raise Error(
+                    f"{describe(row)}{others}. Correct it, or pass --skip-bad-rows to leave bad rows out."
+                )
+            if self.rows and not self.keep:
+                break
+            self.rows.append(row)
+        self.count += count

@@ -1,0 +1,68 @@
+"""What every format's reader produces: rows under the file's own column names."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Iterable
+from dataclasses import dataclass, field
+
+import polars as pl
+
+from tcindex.errors import Error
+from tcindex.model import limits
+from tcindex.model.arrays import Array
+from tcindex.model.texts import as_text
+
+BATCH_ROWS = 500_000
+BATCH_BYTES = 48 << 20
+
+
+@dataclass(frozen=True)
+class BadRow:
+    file: str
+    place: str
+    """Such as `line 5`."""
+    column: str
+    value: str
+    problem: str
+    """It reads on from the value, such as `is not a valid time`."""
+    content: str
+
+
+@dataclass
+class Batch:
+    columns: dict[str, pl.Series]
+    """Text, except that tables may have typed times and numbers."""
+    numbers: Callable[[Array], Array]
+    """The line or row numbers of these rows. Only errors need them."""
+    unit: str = "line"
+    broken: list[BadRow] = field(default_factory=list)
+    """Rows that could not even be split into fields."""
+    decimal_comma: bool = False
+    """Whether the file's style makes a comma the likely decimal mark."""
+    formatted: bool = False
+    """Whether numbers may be spelled for a locale."""
+    normal: bool = False
+    """Whether all text is known to be in NFC."""
+
+    @property
+    def height(self) -> int:
+        return max(map(len, self.columns.values()), default=0)
+
+
+def column_names(cells: Iterable[object], file: str) -> list[str]:
+    """Distinct names. A column without one is called `column N`."""
+    names: dict[str, None] = {}
+    for number, cell in enumerate(cells, 1):
+        check_width(number, file)
+        name = base = as_text(str(cell or "").replace("\ufeff", "")) or f"column {number}"
+        copy = 1
+        while name in names:
+            copy += 1
+            name = f"{base} ({copy})"
+        names[name] = None
+    return list(names)
+
+
+def check_width(columns: int, file: str) -> None:
+    if columns > limits.ATTRIBUTES:
+        raise Error(f"{file} has more than {limits.ATTRIBUTES:,} columns or attributes. Export fewer.")

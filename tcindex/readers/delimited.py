@@ -1,0 +1,205 @@
+"""CSV and its relatives. Polars reads well-formed text; from the first flaw on, the csv module takes over."""
+
+from __future__ import annotations
+
+import csv
+import re
+from collections import deque
+from collections.abc import Iterator
+from dataclasses import dataclass
+from functools import partial
+from itertools import chain
+
+import numpy as np
+import polars as pl
+
+from tcindex.errors import Error
+from tcindex.model import limits
+from tcindex.model.arrays import Array
+from tcindex.readers import batch
+from tcindex.readers.batch import BadRow, Batch, column_names
+from tcindex.readers.header import SAMPLE_ROWS, find_header, require_names
+from tcindex.readers.options import FileSummary, ReadOptions, note
+from tcindex.readers.sources import Source
+from tcindex.readers.text import utf8_pieces, whole_lines
+
+_SEPARATORS = {",": "commas", ";": "semicolons", "\t": "tabs", "|": "bars"}
+_LINE = re.compile(rb"[^\n]*\n|[^\n]+")
+
+
+@dataclass(frozen=True)
+class Header:
+    separator: str
+    cells: list[str]
+    lines: int
+    size: int
+    """The lines and the bytes up to the first row."""
+
+
+def read_delimited(source: Source, options: ReadOptions, summary: FileSummary) -> Iterator[Batch]:
+    csv.field_size_limit(max(csv.field_size_limit(), limits.RECORD_BYTES))
+    with source.open() as stream:
+        chunks = whole_lines(utf8_pieces(stream, summary, options.encoding), source.name)
+        data = next(chunks, b"")
+        header = sniff_header(data, options, summary)
+        require_names(header.cells, source.name)
+        names = column_names(header.cells, source.name)
+        line = header.lines + source.skipped_lines + 1
+        make = partial(Batch, decimal_comma=header.separator == ";", formatted=True)
+        chunks = chain([data[header.size :]], chunks)
+        data = b""
+        for chunk in chunks:
+            data += chunk
+            # An odd number of quotes: a quoted field goes on in the next chunk, or a quote is stray.
+            cut = _balanced_prefix(data)
+            frame = _well_formed(data[:cut], header.separator, len(names)) if cut or not data else None
+            if frame is None:
+                break
+            numbers = partial(_line_numbers, frame, line)
+            yield make(dict(zip(names, frame, strict=True)), numbers, normal=data.isascii())
+            line += data.count(b"\n", 0, cut)
+            data = data[cut:]
+        if data:
+            rows = _ForgivingReader(chain([data], chunks), header.separator, len(names), line, source.name)
+            for frame, lines, broken in rows.batches():
+                yield make(
+                    dict(zip(names, frame, strict=True)), np.array(lines, np.int64).take, broken=broken
+                )
+
+
+def sniff_header(data: bytes, options: ReadOptions, summary: FileSummary) -> Header:
+    lines = [
+        match[0]
+        for match, _ in zip(
+            _LINE.finditer(data), range(SAMPLE_ROWS + (options.header_row or 0)), strict=False
+        )
+    ]
+    text = [line.decode(errors="replace").replace("\r", "") for line in lines]
+    declared = re.match(r'"?sep=(.)"?[,;\t ]*$', text[0], re.IGNORECASE) if text else None
+    skipped = (options.header_row or (2 if declared else 1)) - 1
+    separators = options.separator or (
+        declared[1] if declared and declared[1].isascii() else "".join(_SEPARATORS)
+    )
+    best = None
+    for separator in separators:
+        reader = csv.reader(text[skipped:], delimiter=separator, skipinitialspace=separator != " ")
+        try:
+            rows, ends = zip(*[(row, reader.line_num) for row in reader], strict=True)
+        except (csv.Error, ValueError):
+            continue
+        place, score = find_header(list(rows[:1] if options.header_row else rows), options.columns)
+        if best is None or score > best[0]:
+            end = skipped + ends[place]
+            best = score, Header(separator, rows[place], end, sum(map(len, lines[:end]))), rows[:place]
+    if best is None or not any(best[1].cells):
+        raise Error(
+            f"{summary.name} has no header row. Start it with column names, such as case,activity,timestamp."
+        )
+    _, header, above = best
+    summary.format = f"CSV, separated by {_SEPARATORS.get(header.separator, repr(header.separator))}"
+    if any(map(any, above)):
+        note(summary, f"the header is on line {header.lines}; the lines above it were passed over")
+    return header
+
+
+def _balanced_prefix(data: bytes) -> int:
+    """The length of the longest start of `data` that ends a line outside quotes; 0 if none is near."""
+    cut, quotes = len(data), data.count(b'"') if b'"' in data else 0
+    for _ in range(1000):
+        if not quotes % 2:
+            return cut
+        earlier = data.rfind(b"\n", 0, cut - 1) + 1
+        cut, quotes = earlier, quotes - data.count(b'"', earlier, cut)
+    return 0
+
+
+def _well_formed(data: bytes, separator: str, width: int) -> pl.DataFrame | None:
+    schema = {str(number): pl.String for number in range(width)}
+    if not data:
+        return pl.DataFrame(schema=schema)
+    if b"\r" in data and data.count(b"\r") != data.count(b"\r\n"):
+        return None
+    # Polars drops the quotes inside a quoted field that are not doubled, and keeps those after a space.
+    edge = re.escape(separator) if separator in "\\]^-" else separator
+    if b'"' in data and pl.Series([data.decode()]).str.contains(rf'[^"\n{edge}]"[^"\r\n{edge}]|\\"').item():
+        return None
+    try:
+        # The first line sets the number of fields, so give it one that has them all.
+        first = separator.join("x" * width).encode() + b"\n"
+        return pl.read_csv(first + data, has_header=False, separator=separator, schema=schema).slice(1)
+    except pl.exceptions.PolarsError:
+        return None
+
+
+def _line_numbers(frame: pl.DataFrame, first: int, rows: Array) -> Array:
+    breaks = (
+        frame.select(pl.sum_horizontal(pl.all().str.count_matches("\n", literal=True))).to_series().to_numpy()
+    )
+    return first + rows + (np.cumsum(breaks, dtype=np.int64) - breaks)[rows]
+
+
+class _ForgivingReader:
+    """Reads stray quotes, spaces around quotes and empty extra fields, and isolates what it cannot read."""
+
+    def __init__(self, chunks: Iterator[bytes], separator: str, width: int, line: int, file: str) -> None:
+        self._lines = (
+            match[0]
+            for chunk in chunks
+            for match in re.finditer(r"[^\r\n]*(?:\r*\n|\r)|[^\r\n]+", chunk.decode())
+        )
+        self._separator, self._width, self._line, self._file = separator, width, line, file
+        self._taken: list[str] = []
+        self._returned: deque[str] = deque()
+
+    def __iter__(self) -> _ForgivingReader:
+        return self
+
+    def __next__(self) -> str:
+        self._taken.append(self._returned.popleft() if self._returned else next(self._lines))
+        return self._taken[-1]
+
+    def batches(self) -> Iterator[tuple[pl.DataFrame, list[int], list[BadRow]]]:
+        schema = {str(number): pl.String for number in range(self._width)}
+        finished = False
+        while not finished:
+            rows, lines, broken = [], [], []
+            while len(rows) < batch.BATCH_ROWS // 5:
+                line = self._line
+                row = self._record()
+                if finished := not self._taken:
+                    break
+                if row is None or any(cell.strip() for cell in row[self._width :]):
+                    broken.append(self._bad_row(line, row))
+                else:
+                    rows.append(row[: self._width] + [""] * (self._width - len(row)))
+                    lines.append(line)
+            yield pl.DataFrame(rows, schema=schema, orient="row"), lines, broken
+
+    def _record(self) -> list[str] | None:
+        self._taken = []
+        row = self._parse(self)
+        if row is None and self._taken:
+            # Judge the first line alone, so that one open quote cannot swallow the rows after it.
+            self._returned.extendleft(reversed(self._taken[1:]))
+            del self._taken[1:]
+            tidied = re.sub(rf'" +(?={re.escape(self._separator)}|\s*$)', '"', self._taken[0])
+            row = self._parse(iter([tidied])) or self._parse(iter([tidied.replace('\\"', '""')]))
+        self._line += len(self._taken)
+        return row
+
+    def _parse(self, lines: Iterator[str]) -> list[str] | None:
+        try:
+            return next(
+                csv.reader(
+                    lines, delimiter=self._separator, skipinitialspace=self._separator != " ", strict=True
+                )
+            )
+        except (csv.Error, StopIteration):
+            return None
+
+    def _bad_row(self, line: int, row: list[str] | None) -> BadRow:
+        content = "".join(self._taken).rstrip("\r\n")
+        problem = "has a quote that is not closed or not doubled"
+        if row is not None:
+            problem = f"has {len(row)} fields, but the header has {self._width}; put text with a separator in quotes"
+        return BadRow(self._file, f"line {line}", "", content, problem, content)

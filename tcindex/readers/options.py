@@ -1,0 +1,75 @@
+"""How the user wants files read, and what was learnt from reading them."""
+
+from __future__ import annotations
+
+import codecs
+from dataclasses import dataclass, field
+
+from tcindex.errors import Error, shown, suggestion
+from tcindex.model.times import parse_zone
+
+FORMATS = ("csv", "xes", "parquet", "jsonl", "xlsx")
+
+
+@dataclass(frozen=True)
+class ReadOptions:
+    """None leaves a choice to the index's memory, then to detection."""
+
+    columns: dict[str, str] = field(default_factory=dict)
+    """The column named for a role."""
+    timestamp_format: str | None = None
+    timezone: str | None = None
+    day_first: bool | None = None
+    input_format: str | None = None
+    encoding: str | None = None
+    separator: str | None = None
+    decimal: str | None = None
+    header_row: int | None = None
+    sheet: str | None = None
+
+    def __post_init__(self) -> None:
+        if self.timezone is not None:
+            parse_zone(self.timezone)
+        if self.input_format not in (None, *FORMATS):
+            raise Error(
+                f"unknown --input-format {shown(self.input_format)}.{suggestion(str(self.input_format), FORMATS)}"
+            )
+        if self.separator in ("tab", r"\t"):
+            object.__setattr__(self, "separator", "\t")
+        if self.separator is not None and (len(self.separator.encode()) != 1 or self.separator in '"\r\n'):
+            raise Error(f"--separator {shown(self.separator)} is not one plain character. Write ';' or tab.")
+        if self.decimal not in (None, ".", ","):
+            raise Error(f"--decimal {shown(self.decimal)} is no decimal mark. Write '.' or ','.")
+        if self.header_row is not None and self.header_row < 1:
+            raise Error("--header-row counts from 1. Give the line that holds the column names.")
+        if self.encoding is not None and not is_encoding(self.encoding):
+            raise Error(
+                f"unknown --encoding {shown(self.encoding)}. Write a name such as utf-8, cp1252 or cp1250."
+            )
+
+
+def is_encoding(name: str) -> bool:
+    try:
+        "a".encode(name)
+        return codecs.lookup(name).incrementaldecoder is not None
+    except (LookupError, ValueError):
+        return False
+
+
+@dataclass
+class FileSummary:
+    """How one file was read."""
+
+    name: str
+    format: str = ""
+    rows: int = 0
+    columns: dict[str, str] = field(default_factory=dict)
+    """The column used for each role: case, activity, timestamp, and any of start, resource and lifecycle."""
+    attributes: list[str] = field(default_factory=list)
+    notes: list[str] = field(default_factory=list)
+    """Every guess and adjustment, in words."""
+
+
+def note(summary: FileSummary, text: str) -> None:
+    if text not in summary.notes:
+        summary.notes.append(text)

@@ -1,0 +1,201 @@
+"""From paths, folders, globs and archives to the logs in them, each recognised by its content."""
+
+from __future__ import annotations
+
+import bz2
+import glob
+import gzip
+import io
+import logging
+import lzma
+import os
+import re
+import zipfile
+import zlib
+from collections.abc import Callable, Iterator
+from contextlib import AbstractContextManager, contextmanager
+from dataclasses import dataclass
+from functools import partial
+from pathlib import Path, PurePath
+from typing import IO, Any
+
+from tcindex.errors import Error, listed
+from tcindex.model import limits
+from tcindex.model.encodings import marked_encoding
+
+log = logging.getLogger("tcindex")
+
+Opener = Callable[[], AbstractContextManager[IO[bytes]]]
+
+_LOG_SUFFIXES = {
+    ".csv",
+    ".tsv",
+    ".tab",
+    ".txt",
+    ".xes",
+    ".parquet",
+    ".pq",
+    ".jsonl",
+    ".ndjson",
+    ".json",
+    ".xlsx",
+    ".xlsm",
+    ".xls",
+}
+_PACKED_SUFFIXES = {".gz", ".bz2", ".xz", ".zip"}
+_COMPRESSIONS: dict[bytes, Any] = {b"\x1f\x8b": gzip.open, b"BZh9": bz2.open, b"\xfd7zXZ": lzma.open}
+_BINARY_FORMATS = {b"PAR1": "parquet", b"\xd0\xcf\x11\xe0": "xlsx"}
+_UNREAD_FORMATS = {
+    b"%PDF": "a PDF",
+    b"\x28\xb5\x2f\xfd": "Zstandard data",
+    b"SQLite f": "a database",
+    b"7z\xbc\xaf": "a 7z archive",
+}
+_ZIP = (b"PK\x03\x04", b"PK\x05\x06")
+_READ_ERRORS = (OSError, EOFError, zlib.error, lzma.LZMAError, zipfile.BadZipFile, NotImplementedError)
+
+
+@dataclass(frozen=True)
+class Source:
+    """One log. It can be opened again, and sent to a worker."""
+
+    name: str
+    format: str
+    opener: Opener
+    path: str | None = None
+    """Set if the file on disk is the log itself, unpacked."""
+    skipped_lines: int = 0
+    """For a batch of a stream: the lines between the header and its first row."""
+
+    @contextmanager
+    def open(self) -> Iterator[IO[bytes]]:
+        with _reading(self.name), self.opener() as stream:
+            yield stream
+
+
+@contextmanager
+def _reading(name: str) -> Iterator[None]:
+    try:
+        yield
+    except EOFError:
+        raise Error(
+            f"{name} ends early: the compressed data is cut short. Copy or export it again."
+        ) from None
+    except _READ_ERRORS as error:
+        cause = getattr(error, "strerror", None) or error
+        raise Error(f"cannot read {name}: {cause}. Check that the file is whole and readable.") from None
+
+
+def list_files(path: str | os.PathLike[str]) -> list[str]:
+    """A file itself, the logs below a folder, or the matches of a glob; in natural order."""
+    name = os.path.expanduser(os.fspath(path))
+    if os.path.isdir(name):
+        files = [
+            file
+            for file in Path(name).rglob("*")
+            if file.is_file() and not _is_litter(file.relative_to(name))
+        ]
+        return _logs_among([str(file) for file in files], f"the folder {name}")
+    if os.path.exists(name):
+        return [name]
+    if matches := glob.glob(name, recursive=True):
+        return list(
+            dict.fromkeys(file for match in sorted(matches, key=_natural) for file in list_files(match))
+        )
+    raise Error(f"no such file: {name}. Check the path.")
+
+
+def _is_litter(path: PurePath) -> bool:
+    return (
+        any(part.startswith((".", "~$", "__MACOSX")) or part.endswith(".tcindex") for part in path.parts)
+        or path.name == "_SUCCESS"
+    )
+
+
+def _logs_among(names: list[str], place: str) -> list[str]:
+    known = _LOG_SUFFIXES | _PACKED_SUFFIXES
+    logs = [
+        name
+        for name in names
+        if PurePath(name).suffix.lower() in known and PurePath(name).stem.lower() != "readme"
+    ]
+    if not logs:
+        raise Error(f"{place} holds no event log (CSV, XES, Parquet, JSON Lines or xlsx). Name the files.")
+    if others := sorted(set(names) - set(logs)):
+        log.warning(f"passing over {listed(others, 5)} in {place}: not named like event logs")
+    return sorted(logs, key=_natural)
+
+
+def _natural(name: str) -> list[str]:
+    """So that part-2 comes before part-10: arrival order breaks ties in time."""
+    return [part.zfill(20) if part.isdigit() else part for part in re.split(r"([0-9]+)", name)]
+
+
+def sources_in_file(path: str, forced_format: str | None) -> list[Source]:
+    if os.path.isfile(path):
+        return list(_unpack(path, partial(open, os.path.abspath(path), "rb"), forced_format, 0, path))
+    # A pipe can be read only once.
+    with _reading(path), open(path, "rb") as pipe:
+        return sources_in_bytes(path, pipe.read(), forced_format)
+
+
+def sources_in_bytes(name: str, data: bytes, forced_format: str | None) -> list[Source]:
+    return list(_unpack(name, partial(io.BytesIO, data), forced_format, 0, None))
+
+
+def _unpack(name: str, opener: Opener, forced: str | None, depth: int, path: str | None) -> Iterator[Source]:
+    if depth > limits.ARCHIVE_DEPTH:
+        raise Error(f"{name} is packed more than {limits.ARCHIVE_DEPTH} times over. Unpack it first.")
+    with _reading(name), opener() as stream:
+        head = stream.read(4096)
+        members = zipfile.ZipFile(stream).infolist() if head.startswith(_ZIP) else None
+    for magic in _COMPRESSIONS:
+        if head.startswith(magic):
+            yield from _unpack(name, partial(_decompressed, opener, magic), forced, depth + 1, None)
+            return
+    if members is None:
+        yield Source(name, forced or detect_format(name, head), opener, path)
+        return
+    names = [
+        member.filename
+        for member in members
+        if not member.is_dir() and not _is_litter(PurePath(member.filename))
+    ]
+    if any(member.flag_bits & 1 for member in members):
+        raise Error(f"{name} is protected by a password. Unpack it first.")
+    if {"xl/workbook.xml", "xl/workbook.bin", "META-INF/manifest.xml"} & set(names):
+        yield Source(name, "xlsx", opener, path)
+        return
+    for member in names if len(names) == 1 else _logs_among(names, name):
+        yield from _unpack(f"{name}/{member}", partial(_zipped, opener, member), forced, depth + 1, None)
+
+
+@contextmanager
+def _decompressed(opener: Opener, magic: bytes) -> Iterator[IO[bytes]]:
+    with opener() as packed, _COMPRESSIONS[magic](packed) as stream:
+        yield stream
+
+
+@contextmanager
+def _zipped(opener: Opener, member: str) -> Iterator[IO[bytes]]:
+    with opener() as packed, zipfile.ZipFile(packed) as archive, archive.open(member) as stream:
+        yield stream
+
+
+def is_packed(head: bytes) -> bool:
+    return head.startswith((*_COMPRESSIONS, *_ZIP))
+
+
+def detect_format(name: str, head: bytes) -> str:
+    for magic, known in _BINARY_FORMATS.items():
+        if head.startswith(magic):
+            return known
+    for magic, what in _UNREAD_FORMATS.items():
+        if head.startswith(magic):
+            raise Error(f"{name} is {what}, not an event log. Export or unpack it to CSV, XES or Parquet.")
+    text = head.decode(marked_encoding(head) or "utf-8", "ignore").lstrip()
+    if not text and len(head) < 4096:
+        raise Error(f"{name} is empty. Export the log again.")
+    if re.match(r"<([?!]|[\w:]+(\s+[\w:.]+\s*=|\s*/?>\s*(<|$)))", text):
+        return "xes"
+    return "jsonl" if re.match(r'\[?\s*\{\s*["}]|\[\s*\]', text) else "csv"

@@ -1,0 +1,87 @@
+"""A text file in any encoding, as UTF-8 in large pieces."""
+
+from __future__ import annotations
+
+import codecs
+import re
+from collections.abc import Iterator
+from typing import IO
+
+from tcindex.errors import Error, shown
+from tcindex.model import limits
+from tcindex.model.encodings import as_western, marked_encoding
+from tcindex.readers import batch
+from tcindex.readers.options import FileSummary, note
+
+
+def utf8_pieces(stream: IO[bytes], summary: FileSummary, encoding: str | None) -> Iterator[bytes]:
+    """Without a mark or an `encoding`, the text is UTF-8 if it can be, else Windows-1252 if that reads well."""
+    data = stream.read(batch.BATCH_BYTES)
+    marked = marked_encoding(data)
+    if marked and not (encoding and marked.endswith(("-le", "-be"))):
+        encoding = marked
+    decoder = codecs.getincrementaldecoder(encoding or "utf-8")()
+    settled, lines = encoding is not None, 1
+    while data:
+        following = stream.read(batch.BATCH_BYTES)
+        if settled or not data.isascii():
+            try:
+                data = decoder.decode(data, final=not following).encode()
+            except UnicodeError as error:
+                text = None if settled else _legacy_text(data, summary)
+                if text is None:
+                    line = lines + data.count(b"\n", 0, getattr(error, "start", 0))
+                    raise Error(
+                        f"{summary.name}, line {line}: this is not {encoding or 'UTF-8'} text. Name the file's "
+                        "encoding with --encoding (such as cp1252, cp1250, cp1251 or shift_jis), or save it as UTF-8."
+                    ) from None
+                encoding, decoder, data = "cp1252", codecs.getincrementaldecoder("cp1252")(), text.encode()
+            settled = True
+        if following:
+            lines += data.count(b"\n")
+        yield data
+        data = following
+
+
+def _legacy_text(data: bytes, summary: FileSummary) -> str | None:
+    # A file that is UTF-8 in places is a mixture, which no single encoding reads rightly.
+    if (
+        re.search(rb"[\xc2-\xc5][\x80-\xbf]|\xe2[\x80-\x84][\x80-\xbf]", data)
+        or (text := as_western(data)) is None
+    ):
+        return None
+    example = re.search(r"\w{0,20}[^\x00-\x7f]\w{0,20}", text)
+    note(
+        summary,
+        f"not UTF-8, so read as Windows-1252, as in {shown(example and example[0])} (else use --encoding)",
+    )
+    return text
+
+
+def whole_lines(pieces: Iterator[bytes], name: str) -> Iterator[bytes]:
+    """The same text, cut at line ends. A file with only old Mac line ends gets newlines."""
+    carry, lines, mac = b"", 1, None
+    piece = next(pieces, None)
+    while piece is not None:
+        following = next(pieces, None)
+        if mac is None:
+            end = re.search(rb"\r\r?\n|\n|\r.", piece)
+            mac = bool(end and b"\n" not in end[0]) and piece.count(b"\r") > 2 * piece.count(b"\r\n")
+        data = carry + (piece.replace(b"\r\n", b"\n").replace(b"\r", b"\n") if mac else piece)
+        if (nul := data.find(b"\0")) >= 0:
+            line = lines + data.count(b"\n", 0, nul)
+            raise Error(
+                f"{name}, line {line}: a NUL byte, so this is not a text log. Check the file, or pass --encoding."
+            )
+        if following is None:
+            yield data.rstrip(b"\x1a")
+            return
+        cut = data.rfind(b"\n") + 1
+        data, carry, piece = data[:cut], data[cut:], following
+        lines += data.count(b"\n")
+        if len(carry) > limits.RECORD_BYTES:
+            raise Error(
+                f"{name}, line {lines}: the line is over {limits.RECORD_BYTES >> 20} MB long. Check the file."
+            )
+        if data:
+            yield data

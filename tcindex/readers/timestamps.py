@@ -1,0 +1,268 @@
+"""A column of timestamps, in whatever form, as microseconds since the epoch."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from datetime import timedelta
+from typing import Any
+
+import numpy as np
+import polars as pl
+
+from tcindex.errors import Error, shown
+from tcindex.model.times import DAY, EARLIEST, LATEST, parse_zone
+from tcindex.readers.dates import DateReadings, read_date, read_offset
+from tcindex.readers.numeric_times import (
+    COMPACT,
+    EPOCHS,
+    NUMERIC,
+    SPREADSHEET,
+    numeric_kind,
+    numeric_micros,
+    spelled_out,
+)
+from tcindex.readers.options import FileSummary, note
+from tcindex.readers.tables import text_of
+
+_ISO = r"^[0-9]{4}-[0-9]{2}-[0-9]{2}%s[0-9]{2}:[0-9]{2}:[0-5][0-9](?:\.[0-9]{1,9})?%s$"
+_ISO_ZONES = {"": "", "Z": "Z", "%:z": "[+-](?:0[0-9]|1[0-4]):[0-5][0-9]"}
+_CLOCK = (
+    r"(?P<hour>[0-9]{1,2})[:.](?P<minute>[0-9]{2})(?:[:.](?P<second>[0-9]{2})(?:[.,:](?P<fraction>[0-9]+))?)?"
+    r" ?(?:(?P<half>[ap])\.? ?m\b\.?|uhr)?"
+)
+_GENERAL = (
+    rf"^(?P<date>.+?)(?:(?:[ t_]|, ?| - ){_CLOCK} ?(?P<zone>[^0-9:., ].*?)?(?: (?P<year>[0-9]{{4}}))?)?$"
+)
+_REWRITES = (
+    (r"\s+", " "),
+    (r"^([0-9]{8}|[0-9]{4}-[0-9]{2}-[0-9]{2})[ t_-]([0-9]{2})([0-9]{2})([0-9]{2})(\b|z)", "$1 $2:$3:$4$5"),
+    (r"^([0-9]{8}|[0-9]{4}-[0-9]{2}-[0-9]{2})[ t_-]([0-9]{2})([0-9]{2})($|[z+-])", "$1 $2:$3$4"),
+    (r"^([0-9]{4}-[0-9]{2}-[0-9]{2})-([0-9]{2}\.)|^([0-9]{2}/?[a-z]{3}/?[0-9]{4}):", "$1$3 $2"),
+    (r"^([0-9]{4}-[0-9]{2}-[0-9]{2}t[0-9]{2})($|z$)|( [0-9]{1,2})( ?[ap]m)$", "${1}${3}:00$2$4"),
+)
+
+
+class OrderUnsettled(Error):
+    """No date seen so far tells whether the day or the month comes first."""
+
+
+class TimeParser:
+    """Parses the batches of one file. `day_first` is the order in force; `fallback` serves if none is."""
+
+    def __init__(
+        self, summary: FileSummary, pattern: str | None, zone: str | None, day_first: bool | None
+    ) -> None:
+        self.summary = summary
+        self.pattern = pattern
+        self.zone = zone
+        self.day_first = day_first
+        self.fallback: Callable[[], bool | None] = lambda: None
+        self._order_given = day_first is not None
+        self._kinds: dict[str, str | None] = {}
+
+    def parse(self, column: pl.Series, name: str) -> pl.Series:
+        """Null where the value is missing or is no time."""
+        if column.dtype == pl.Date or isinstance(column.dtype, pl.Datetime):
+            micros = self._typed(column.cast(pl.Datetime("us")) if column.dtype == pl.Date else column)
+        else:
+            micros = self._text(text_of(column, name, whole_floats=True), name)
+        return micros.set(~micros.is_between(EARLIEST, LATEST).fill_null(True), None)  # type: ignore[arg-type]
+
+    def _typed(self, column: pl.Series) -> pl.Series:
+        micros = column.dt.epoch("us")
+        return micros if getattr(column.dtype, "time_zone", None) else self._localised(micros)
+
+    def _text(self, values: pl.Series, name: str) -> pl.Series:
+        if not values.count():
+            return values.cast(pl.Int64)
+        if self.pattern and self.pattern not in (*EPOCHS, SPREADSHEET):
+            return self._with_pattern(values, self.pattern)
+        if name not in self._kinds:
+            self._kinds[name] = self.pattern or self._numeric_kind(values, name)
+        kind = self._kinds[name]
+        if kind and kind != COMPACT:
+            note(
+                self.summary,
+                f"{name} was read as {'spreadsheet dates' if kind == SPREADSHEET else kind.replace('-', ' ')}",
+            )
+            micros = numeric_micros(values, kind, guessed=not self.pattern)
+            return self._localised(micros) if kind == SPREADSHEET else micros
+        return self._written(spelled_out(values).fill_null(values) if kind else values, name)
+
+    def _numeric_kind(self, values: pl.Series, name: str) -> str | None:
+        present = values.drop_nulls()
+        if present.head(100).str.contains(NUMERIC).sum() * 2 <= min(len(present), 100):
+            return None
+        numbers = present.filter(present.str.contains(NUMERIC))
+        if kind := numeric_kind(numbers):
+            return kind
+        raise Error(
+            f"{self.summary.name}: cannot tell what the numbers in {shown(name)} count, such as {numbers[0]}. "
+            "Say so with --timestamp-format: epoch-seconds, epoch-milliseconds, spreadsheet, or a pattern like %Y%m%d%H%M."
+        )
+
+    def _with_pattern(self, values: pl.Series, pattern: str) -> pl.Series:
+        # Python's %f is a decimal fraction; Polars calls that %.f.
+        native = pattern.replace(".%f", "%.f").replace("%z", "%#z")
+        if "%H" in native and "%M" not in native:
+            values, native = values + " 00", native + " %M"
+        if ",%f" in native:
+            values, native = values.str.replace(r",([0-9]+[^,]*)$", ".$1"), native.replace(",%f", "%.f")
+        try:
+            if "%Z" in native:
+                raise ValueError("%Z would ignore the zone")
+            parsed = values.str.to_datetime(native, time_unit="us", strict=False)
+        except (pl.exceptions.PolarsError, ValueError) as error:
+            cause = str(error).partition("\n")[0]
+            raise Error(
+                f"cannot use --timestamp-format {shown(pattern)}: {cause}. Write it like '%d/%m/%Y %H:%M'."
+            ) from None
+        if "%Y" in native:
+            # %Y accepts two digits, and would put 24 in the first century.
+            parsed = parsed.set((parsed.dt.year() < 100).fill_null(False), None)  # type: ignore[arg-type]
+        return parsed.dt.epoch("us") if "%s" in native else self._typed(parsed)
+
+    def _written(self, values: pl.Series, name: str) -> pl.Series:
+        """The ISO form of the first value is read quickly; whatever it leaves, by the general pattern."""
+        first = values.drop_nulls().head(1)
+        micros = pl.repeat(None, len(values), dtype=pl.Int64, eager=True)
+        for separator in "T ":
+            for zone, zone_shape in _ISO_ZONES.items():
+                if first.str.contains(shape := _ISO % (separator, zone_shape)).all():
+                    text = pl.col("text")
+                    parsed = text.str.to_datetime(
+                        f"%Y-%m-%d{separator}%H:%M:%S%.f{zone}", time_unit="us", strict=False
+                    )
+                    fast = pl.when(text.str.contains(shape)).then(parsed.dt.epoch("us"))
+                    micros = values.to_frame("text").lazy().select(fast).collect().to_series()
+                    micros = micros if zone else self._localised(micros)
+        rest = (micros.is_null() & values.is_not_null()).arg_true()
+        return micros.scatter(rest, self._general(values.gather(rest), name)) if len(rest) else micros
+
+    def _general(self, values: pl.Series, name: str) -> pl.Series:
+        text = values.str.to_lowercase()
+        for pattern, replacement in _REWRITES:
+            text = text.str.replace_all(pattern, replacement)
+        parts = text.str.extract_groups(_GENERAL).struct.unnest()
+        dates = parts["date"] + (" " + parts["year"]).fill_null("")
+        readings = {date: read_date(date) for date in dates.drop_nulls().unique(maintain_order=True)}
+        field = "day_first" if self._settle(readings, values, dates, name) else "month_first"
+        days = _mapped(dates, {date: getattr(reading, field) for date, reading in readings.items()})
+        offsets = _mapped(
+            parts["zone"], {zone: read_offset(zone) for zone in parts["zone"].drop_nulls().unique()}
+        )
+
+        hour, minute, second = (
+            pl.col(unit).cast(pl.Int64).fill_null(0) for unit in ("hour", "minute", "second")
+        )
+        fraction = pl.col("fraction").fill_null("0").str.head(6).str.pad_end(6, "0").cast(pl.Int64)
+        half = pl.col("half")
+        hours = pl.when(half.is_null()).then(hour).otherwise(hour % 12 + (half == "p") * 12)
+        clock = ((hours * 60 + minute) * 60 + second) * 10**6 + fraction
+        valid = (minute < 60) & (second <= 60) & (clock <= DAY) & (half.is_null() | (hour <= 12))
+        local = days * DAY + parts.select(pl.when(valid).then(clock)).to_series()
+        unzoned = parts["zone"].is_null()
+        return self._localised(local.set(~unzoned, None)).zip_with(unzoned, local - offsets)  # type: ignore[arg-type]
+
+    def _settle(
+        self, readings: dict[str, DateReadings], values: pl.Series, dates: pl.Series, name: str
+    ) -> bool:
+        """Whether the day comes first. Dates that contradict the order in force become bad rows."""
+        open_dates = {
+            date: reading for date, reading in readings.items() if reading.day_first != reading.month_first
+        }
+        if not self._order_given and _may_start_with_year(readings):
+            raise Error(
+                f"{self.summary.name}: dates such as {shown(values[0])} in {shown(name)} may start or end with the year. "
+                "Pass --day-first or --month-first, or a --timestamp-format such as '%y-%m-%d %H:%M'."
+            )
+        if not open_dates:
+            return True
+        if self.day_first is None:
+            day = [date for date, reading in open_dates.items() if reading.month_first is None]
+            month = [date for date, reading in open_dates.items() if reading.day_first is None]
+            if day or month:
+                self.day_first = dates.is_in(day).sum() >= dates.is_in(month).sum()
+            elif (fallback := self.fallback()) is not None:
+                self.day_first = fallback
+            else:
+                example = values.filter(dates == next(iter(open_dates)))[0]
+                raise OrderUnsettled(
+                    f"{self.summary.name}: no date in {shown(name)} tells whether the day or the month comes first, "
+                    f"as in {shown(example)}. Pass --day-first or --month-first."
+                )
+        note(self.summary, f"dates were read {'day' if self.day_first else 'month'} first")
+        return self.day_first
+
+    def _localised(self, local: pl.Series) -> pl.Series:
+        """In the hour that repeats, the first pass; in the hour that is skipped, the offset before it."""
+        if not local.count():
+            return local
+        note(self.summary, f"times without a zone were read as {self.zone or 'UTC (else use --timezone)'}")
+        zone = parse_zone(self.zone or "UTC")
+        if (offset := zone.utcoffset(None)) is not None:
+            return local - offset // timedelta(microseconds=1)
+
+        def instants(micros: pl.Series, ambiguous: Any) -> pl.Series:
+            try:
+                zoned = micros.cast(pl.Datetime("us")).dt.replace_time_zone(
+                    str(zone), ambiguous=ambiguous, non_existent="null"
+                )
+            except pl.exceptions.PolarsError:
+                raise Error(
+                    f"the time zone {zone} is too new to apply. Name an older one with the same rules."
+                ) from None
+            return zoned.dt.epoch("us")
+
+        micros = instants(local, "null")
+        odd = (micros.is_null() & local.is_not_null()).arg_true()
+        if len(odd):
+            note(
+                self.summary,
+                "some times fall in an hour that daylight saving repeats or skips; the earlier offset was used",
+            )
+            some = local.gather(odd)
+            micros = micros.scatter(
+                odd, instants(some, "earliest").fill_null(instants(some - DAY, "latest") + DAY)
+            )
+        return micros
+
+
+def _mapped(keys: pl.Series, mapping: dict[str, int | None]) -> pl.Series:
+    old, new = pl.Series(list(mapping), dtype=pl.String), pl.Series(list(mapping.values()), dtype=pl.Int64)
+    return keys.replace_strict(old, new, default=None, return_dtype=pl.Int64).cast(pl.Int64)
+
+
+def _may_start_with_year(readings: dict[str, DateReadings]) -> bool:
+    """Whether dates such as 24-03-14 lie at least as close together when read year first."""
+    short = {date: reading for date, reading in readings.items() if reading.year_first is not None}
+    valid = [reading for reading in readings.values() if reading != DateReadings()]
+    if not short or len(short) < len(valid):
+        return False
+    spans = [
+        int(np.ptp(days))
+        for field in ("day_first", "month_first")
+        if None not in (days := [getattr(reading, field) for reading in short.values()])
+    ]
+    own = int(np.ptp([reading.year_first or 0 for reading in short.values()]))
+    return not spans or own < min(spans) or (own == min(spans) and any("-" in date for date in short))
+
+
+def looks_like_times(column: pl.Series) -> bool:
+    """Whether most of a column's first values are dates, or numbers that could only be times."""
+    if column.dtype == pl.Date or isinstance(column.dtype, pl.Datetime):
+        return True
+    if column.dtype != pl.String and not column.dtype.is_numeric():
+        return False
+    sample = column.drop_nulls().head(50)
+    parser = TimeParser(FileSummary(""), None, None, day_first=True)
+    try:
+        micros = parser.parse(sample, "")
+        parser.day_first = False
+        micros = micros.fill_null(parser.parse(sample, ""))
+    except Error:
+        return False
+    if (kind := parser._kinds.get("")) in (*EPOCHS, SPREADSHEET):
+        # Amounts and ids are numbers too, so ask for a time since 2000 and before 2040.
+        return kind != SPREADSHEET and micros.is_between(10957 * DAY, 25567 * DAY).fill_null(False).all()
+    return micros.count() * 2 > len(sample)

@@ -1,0 +1,190 @@
+"""An XML document as columns of tags, in pieces that end with a whole element.
+
+Expat parses every byte and has the last word on well-formedness. Handing each tag to a Python callback would
+take three times as long as that, so the tags of text that Expat accepts are split out by Polars.
+"""
+
+from __future__ import annotations
+
+import html
+import re
+from collections.abc import Iterator
+from concurrent.futures import ThreadPoolExecutor
+from dataclasses import dataclass
+from xml.parsers import expat
+
+import numpy as np
+import polars as pl
+
+from tcindex.errors import Error, shown
+from tcindex.model import limits
+from tcindex.model.arrays import Array
+from tcindex.model.encodings import marked_encoding
+from tcindex.readers.options import FileSummary, ReadOptions, is_encoding
+from tcindex.readers.sources import Source
+from tcindex.readers.text import utf8_pieces
+
+_DECLARED = re.compile(rb"""\s*<\?xml[^>]*encoding\s*=\s*["']([^"']+)""")
+_NOT_A_TAG = re.compile(
+    rb"<(?:!--.*?-->|!\[CDATA\[.*?\]\]>|\?.*?\?>|!DOCTYPE[^>]*>|(?P<open>[!?].*))", re.DOTALL
+)
+_QUOTED = r"""(?:"[^"]*"|'[^']*')"""
+_TAG = (
+    r"^(?P<closing>/)?(?:[^ \t\r\n/>:]+:)?(?P<name>[^ \t\r\n/>]+)"
+    rf"(?:[ \t\r\n]+(?:(?:key|scope)[ \t\r\n]*=[ \t\r\n]*(?P<key>{_QUOTED})"
+    rf"|value[ \t\r\n]*=[ \t\r\n]*(?P<value>{_QUOTED})|[^ \t\r\n=/>]+[ \t\r\n]*=[ \t\r\n]*{_QUOTED}))*"
+    r"[ \t\r\n]*(?P<empty>/)?>"
+)
+_PIECE_BYTES = 12 << 20
+
+
+@dataclass(frozen=True)
+class Tags:
+    """The opening tags of a piece, in order. Equal tags share one row of `kinds`."""
+
+    kinds: pl.DataFrame
+    """`name` without its namespace, and the XML attributes `key` (or `scope`) and `value`."""
+    kind: Array
+    depth: Array
+    """0 for the root."""
+    line: Array
+
+
+def read_tags(
+    source: Source, options: ReadOptions, summary: FileSummary, root: str, unit: str
+) -> Iterator[Tags]:
+    """Every piece but the last ends where a `unit` element closes."""
+    with source.open() as stream:
+        head = stream.read(1024)
+    declared = _DECLARED.match(head) if not marked_encoding(head) else None
+    encoding = options.encoding or (declared[1].decode("ascii", "replace") if declared else None)
+    if encoding and not is_encoding(encoding):
+        raise Error(
+            f"{source.name} declares the unknown encoding {shown(encoding)}. Name it with --encoding."
+        )
+    # Text that a tool wrote to a string and then saved as UTF-8 still declares UTF-16.
+    if declared and not options.encoding and "a".encode(encoding or "ascii") != b"a":
+        encoding = None
+    checker = _Checker(source.name, root)
+    closing = re.compile(rb".*</(?:[^\s<>:]+:)?%s\s*>" % unit.encode(), re.DOTALL)
+    carry, line, depth = b"", 1, 0
+    with source.open() as stream, ThreadPoolExecutor(1) as pool:
+        splitting = None
+        for piece in _pieces(utf8_pieces(stream, summary, encoding)):
+            # Expat holds the GIL and Polars does not, so this piece is checked while the last is split.
+            checker.feed(piece)
+            data, unfinished = _without_comments(carry + piece)
+            end = closing.match(data)
+            cut = (end.end() if end else 0) if piece else len(data)
+            carry = data[cut:] + unfinished
+            if cut:
+                if splitting:
+                    tags, line, depth = splitting.result()
+                splitting, previous = pool.submit(_split, data[:cut], line, depth, source.name), splitting
+                if previous:
+                    yield tags
+        if splitting:
+            yield splitting.result()[0]
+
+
+def _pieces(large: Iterator[bytes]) -> Iterator[bytes]:
+    """Smaller pieces, and an empty one at the end."""
+    for data in large:
+        for start in range(0, len(data), _PIECE_BYTES):
+            yield data[start : start + _PIECE_BYTES]
+    yield b""
+
+
+def _without_comments(data: bytes) -> tuple[bytes, bytes]:
+    """The text with all that is no tag blanked, lines kept; and any such thing that is still open."""
+    unfinished = b""
+
+    def blank(match: re.Match[bytes]) -> bytes:
+        nonlocal unfinished
+        if match["open"]:
+            unfinished = match[0]
+            return b""
+        return b"\n" * match[0].count(b"\n")
+
+    return (_NOT_A_TAG.sub(blank, data) if b"!" in data or b"?" in data else data), unfinished
+
+
+def _split(data: bytes, line: int, depth: int, file: str) -> tuple[Tags, int, int]:
+    """The tags, and the line and depth after them."""
+    first = data.find(b"<")
+    line += data.count(b"\n", 0, max(first, 0))
+    texts = pl.Series(dtype=pl.String)
+    if first >= 0:
+        # No control character but white space can occur in XML, so each text between two < is one field.
+        options = {"has_header": False, "separator": "\x01", "eol_char": "<", "quote_char": None}
+        texts = pl.read_csv(data[first + 1 :], schema={"tag": pl.String}, **options).to_series()  # type: ignore[arg-type]
+    categories = pl.Categories.random()
+    coded = texts.cast(pl.Categorical(categories))
+    kind, distinct = coded.to_physical().to_numpy(), categories.to_series()
+    kinds = distinct.str.extract_groups(_TAG).struct.unnest()
+    closes, is_empty = kinds["closing"].is_not_null().to_numpy(), kinds["empty"].is_not_null().to_numpy()
+    step = np.where(closes, -1, ~is_empty).astype(np.int32)[kind]
+    breaks = distinct.str.count_matches("\n", literal=True).to_numpy()[kind]
+    depths, lines = np.cumsum(step, dtype=np.int32) + depth, np.cumsum(breaks, dtype=np.int64) + line
+    if depths.max(initial=0) > limits.XML_DEPTH:
+        raise Error(
+            f"{file}, line {lines[depths.argmax()]}: elements nest over {limits.XML_DEPTH} deep. Flatten them."
+        )
+    opening = np.flatnonzero(step >= 0)
+    kinds = pl.DataFrame(
+        {"name": kinds["name"], "key": _unquoted(kinds["key"]), "value": _unquoted(kinds["value"])}
+    )
+    tags = Tags(kinds, kind[opening], (depths - step)[opening], (lines - breaks)[opening])
+    return tags, int(lines.max(initial=line)), depth + int(step.sum())
+
+
+def _unquoted(quoted: pl.Series) -> pl.Series:
+    values = quoted.str.slice(1).str.head(-1).str.replace_all(r"\r\n|[\t\r\n]", " ")
+    escaped = values.str.contains("&", literal=True).fill_null(False).arg_true()
+    return values.scatter(escaped, list(map(_unescaped, values.gather(escaped)))) if len(escaped) else values
+
+
+def _unescaped(text: str) -> str:
+    # HTML reads some character numbers as Windows-1252; XML does not.
+    def character(match: re.Match[str]) -> str:
+        return chr(int(match[2], 16 if match[1] else 10)) if match[2] else html.unescape(match[0])
+
+    return re.sub(r"&(?:#(x)?([0-9a-fA-F]+)|\w+);", character, text)
+
+
+class _Checker:
+    def __init__(self, file: str, root: str) -> None:
+        self._file, self._root, self._fed = file, root, False
+        self._parser = expat.ParserCreate("utf-8")
+        self._parser.StartElementHandler = self._check_root
+        self._parser.StartDoctypeDeclHandler = self._check_doctype
+
+    def feed(self, piece: bytes) -> None:
+        try:
+            self._parser.Parse(piece if self._fed else piece.lstrip(), not piece)
+            self._fed = True
+        except expat.ExpatError as error:
+            if not piece:
+                raise Error(
+                    f"{self._file} ends early, at line {error.lineno}: the file is cut short. Copy or export it again."
+                ) from None
+            raise Error(
+                f"{self._file}, line {error.lineno}, column {error.offset + 1}: this is not well-formed XML "
+                f"({expat.ErrorString(error.code)}). Correct it, or export the log again."
+            ) from None
+
+    def _check_root(self, name: str, _: object = None) -> None:
+        if name.rpartition(":")[2] != self._root:
+            raise Error(
+                f"{self._file} is not an XES log: it starts with <{name[:40]}>, not <{self._root}>. "
+                "Check the download or the export."
+            )
+        self._parser.StartElementHandler = None
+
+    def _check_doctype(self, name: str, system: str | None, public: str | None, has_subset: int) -> None:
+        if name.rpartition(":")[2] != self._root:
+            self._check_root(name)
+        if system or public or has_subset:
+            raise Error(
+                f"{self._file} has a DOCTYPE that could define entities, which are never read. Remove it."
+            )

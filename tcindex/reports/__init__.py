@@ -1,0 +1,1 @@
+"""Answers and stored events, as terminal output and files."""

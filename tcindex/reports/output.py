@@ -1,0 +1,70 @@
+"""Where a report goes: standard output, or a file that appears whole or not at all."""
+
+from __future__ import annotations
+
+import os
+import shutil
+import sys
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
+from pathlib import Path
+from typing import IO
+
+from tcindex.errors import Error, shown, suggestion
+
+
+def choose_format(given: str | None, output: Path | None, suffixes: Mapping[str, str]) -> str:
+    """The format asked for, else the one of the file's suffix, else the first."""
+    formats = list(dict.fromkeys(suffixes.values()))
+    if given is not None:
+        if given.lower() not in formats:
+            raise Error(f"unknown --format {shown(given)}.{suggestion(given, formats)}")
+        return given.lower()
+    if output is None or not output.suffix:
+        return formats[0]
+    if output.suffix.lower() not in suffixes:
+        raise Error(
+            f"cannot tell the format of {output}. End its name in {', '.join(suffixes)}, or pass --format."
+        )
+    return suffixes[output.suffix.lower()]
+
+
+@contextmanager
+def replacing(path: Path | None) -> Iterator[IO[bytes]]:
+    """None is standard output."""
+    try:
+        if path is None:
+            sys.stdout.flush()
+            yield sys.stdout.buffer
+            sys.stdout.buffer.flush()
+        elif path.exists() and not path.is_file():
+            # A device or a pipe cannot be replaced.
+            with path.open("wb") as file:
+                yield file
+        else:
+            with _through_temporary(path.resolve()) as file:
+                yield file
+    except BrokenPipeError:
+        raise
+    except OSError as error:
+        if "Broken pipe" in str(error):
+            raise BrokenPipeError from None
+        raise Error(
+            f"cannot write {path or 'the output'}: {error.strerror or error}. "
+            "Check that the folder exists, and has room and write permission."
+        ) from None
+
+
+@contextmanager
+def _through_temporary(path: Path) -> Iterator[IO[bytes]]:
+    partial = path.with_name(f".{path.name[:100]}.{os.getpid()}.partial")
+    try:
+        with partial.open("wb") as file:
+            if path.exists():
+                shutil.copymode(path, partial)
+            yield file
+            file.flush()
+            os.fsync(file.fileno())
+        partial.replace(path)
+    finally:
+        partial.unlink(missing_ok=True)

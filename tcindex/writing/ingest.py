@@ -1,0 +1,91 @@
+"""Appending logs to an index. Polars is imported on the first call, so that readers never pay for it."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+from tcindex.model.settings import WantedSettings
+from tcindex.store.files import PathLike, index_path
+from tcindex.writing.forks import call_unforked
+from tcindex.writing.summary import IngestSummary
+
+if TYPE_CHECKING:
+    from distributed import Client
+
+
+def ingest(
+    source: Any,
+    index: PathLike | None = None,
+    *,
+    case: str | None = None,
+    activity: str | None = None,
+    timestamp: str | None = None,
+    start_timestamp: str | None = None,
+    resource: str | None = None,
+    lifecycle_column: str | None = None,
+    timestamp_format: str | None = None,
+    timezone: str | None = None,
+    day_first: bool | None = None,
+    input_format: str | None = None,
+    encoding: str | None = None,
+    separator: str | None = None,
+    decimal: str | None = None,
+    header_row: int | None = None,
+    sheet: str | int | None = None,
+    granularity: str | None = None,
+    lifecycle: str | None = None,
+    lifecycle_pairs: str | Sequence[str] | None = None,
+    keep_duplicates: bool = False,
+    skip_bad_rows: bool = False,
+    bad_rows: PathLike | None = None,
+    dry_run: bool = False,
+    batch_size: int = 50_000,
+    batch_seconds: float = 1.0,
+    client: Client | None = None,
+) -> IngestSummary:
+    """Append event logs to an index, all or nothing, and make the index if needed.
+
+    `source` is a path (file, folder or glob), a Polars, pandas or Arrow table, or a list of those. The path
+    "-" streams standard input, with a commit for each batch. The keywords are the flags of `tcindex ingest`;
+    `day_first=False` is --month-first, and `client` is a `dask.distributed.Client` to build on.
+
+    The cost follows the new events and the stored cases that they extend. It waits for any other writer,
+    and raises `tcindex.Error` with the index unchanged.
+    """
+    from tcindex.readers.bad_rows import BadRows
+    from tcindex.readers.options import ReadOptions
+    from tcindex.writing.job import Job, run_job
+
+    roles = {"case": case, "activity": activity, "timestamp": timestamp}
+    roles |= {"start": start_timestamp, "resource": resource, "lifecycle": lifecycle_column}
+    options = ReadOptions(
+        columns={role: str(name) for role, name in roles.items() if name is not None},
+        timestamp_format=timestamp_format,
+        timezone=None if timezone is None else str(timezone),
+        day_first=day_first,
+        input_format=input_format,
+        encoding=encoding,
+        separator=separator,
+        decimal=decimal,
+        header_row=header_row,
+        sheet=None if sheet is None else str(sheet),
+    )
+    job = Job(
+        index_path(index),
+        WantedSettings(granularity, lifecycle, lifecycle_pairs),
+        options,
+        keep_duplicates,
+        BadRows(skip=skip_bad_rows or bad_rows is not None, keep=bad_rows is not None),
+        None if bad_rows is None else Path(bad_rows),
+    )
+    if isinstance(source, str) and source == "-":
+        from tcindex.writing.stdin import ingest_stdin
+
+        return ingest_stdin(job, batch_size, batch_seconds, dry_run)
+    if client is not None and not dry_run:
+        from tcindex.writing.cluster import run_on_cluster
+
+        return run_on_cluster(job, source, client)
+    return call_unforked(run_job, job, source, dry_run)

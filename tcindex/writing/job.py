@@ -1,0 +1,179 @@
+"""One ingest, from its logs to its commit."""
+
+from __future__ import annotations
+
+import logging
+import os
+from collections.abc import Iterable, Iterator
+from dataclasses import dataclass, field, replace
+from pathlib import Path
+from typing import Any
+
+import polars as pl
+
+from tcindex.build.bucket import Tally
+from tcindex.build.duplicates import StreamHistory
+from tcindex.build.frames import stacked
+from tcindex.build.shuffle import shuffled
+from tcindex.errors import Error
+from tcindex.model.events import ACTIVITY, CASE, SOURCE, TIME
+from tcindex.model.settings import WantedSettings
+from tcindex.model.times import from_micros
+from tcindex.readers.bad_rows import BadRows, describe
+from tcindex.readers.log_reader import Log, LogReader, Reading, remember
+from tcindex.readers.options import FileSummary, ReadOptions, note
+from tcindex.readers.sources import Source, list_files, sources_in_file
+from tcindex.readers.tables import is_table, to_frame
+from tcindex.reports.output import replacing
+from tcindex.reports.spreadsheet import write_bad_rows
+from tcindex.store import files
+from tcindex.store.catalog import Catalog
+from tcindex.store.environment import Environment, explaining
+from tcindex.store.transaction import Transaction, transaction
+from tcindex.writing.appender import Appender
+from tcindex.writing.summary import IngestSummary
+
+log = logging.getLogger("tcindex")
+
+_PREVIEW_ROWS = 5
+
+
+@dataclass
+class Job:
+    """The options of an ingest and its running totals. A stream commits one job many times."""
+
+    index: Path
+    wanted: WantedSettings
+    options: ReadOptions
+    keep_duplicates: bool
+    bad_rows: BadRows
+    bad_rows_file: Path | None = None
+    history: StreamHistory | None = None
+    tally: Tally = field(default_factory=Tally)
+    readings: list[Reading] = field(default_factory=list)
+
+    def run(self, logs: list[Log]) -> None:
+        with transaction(self.index, self.wanted) as change:
+            appender = Appender(change)
+            reader = self.reader(change.catalog, logs)
+            readings = [Reading(FileSummary(name_of(source))) for source in logs]
+            for events, alone in shuffled(_numbered(reader, logs, readings), change.scratch):
+                appender.append(events, alone, self.keep_duplicates, self.history)
+            if not alone:
+                appender.index_and_merge(stacked([]))
+            self.finish(change, readings)
+        self.tally.add(appender.tally)
+        if self.history is not None and not self.keep_duplicates:
+            self.history.record(events)
+
+    def reader(self, catalog: Catalog, logs: list[Log]) -> LogReader:
+        return LogReader(self.options, catalog.remembered, catalog.settings.lifecycle, self.bad_rows, logs)
+
+    def finish(self, change: Transaction, readings: list[Reading]) -> None:
+        """Record how the files were read. Skipped rows are saved first: no commit may lose them."""
+        catalog = change.catalog
+        for reading in readings:
+            change.name_attributes(reading.summary.attributes)
+            catalog.remembered = remember(catalog.remembered, reading.learnt)
+            if reading.resource_column not in (None, *catalog.resource_columns):
+                catalog.resource_columns.append(str(reading.resource_column))
+        self.readings += readings
+        self._save_bad_rows()
+        log.info("committing")
+
+    def fold_readings(self) -> None:
+        """Let one summary stand for all the batches of a stream."""
+        whole = self.readings[0]
+        for later in self.readings[1:]:
+            whole.filtered += later.filtered
+            whole.summary.rows += later.summary.rows
+            for text in later.summary.notes:
+                note(whole.summary, text)
+        self.readings = [whole]
+
+    def dry_run(self, logs: list[Log]) -> IngestSummary:
+        catalog = self.stored_catalog()
+        self.readings = [Reading(FileSummary(name_of(source))) for source in logs]
+        preview = []
+        for events in _numbered(self.reader(catalog, logs), logs, self.readings):
+            if events.height:
+                self.tally.add(
+                    Tally(events.height, times=list(events.select(pl.min(TIME), last=pl.max(TIME)).row(0)))
+                )
+                first = events.select(CASE, ACTIVITY, TIME).head(_PREVIEW_ROWS - len(preview))
+                preview += [(case, activity, from_micros(time)) for case, activity, time in first.rows()]
+        self._save_bad_rows()
+        return replace(self.summary(), preview=preview)
+
+    def stored_catalog(self) -> Catalog:
+        """The index's catalog, or that of the index that would be made. It checks the wanted settings."""
+        with explaining(self.index):
+            if not files.holds_index(self.index):
+                return Catalog(self.wanted.resolve(None))
+        with Environment.using(self.index) as environment, environment.snapshot() as snapshot:
+            self.wanted.resolve(snapshot.settings)
+            return snapshot.catalog
+
+    def summary(self) -> IngestSummary:
+        tally, bad = self.tally, self.bad_rows
+        first, last = map(from_micros, tally.times) if tally.times else (None, None)
+        return IngestSummary(
+            events=tally.events,
+            new_cases=tally.new_cases,
+            extended_cases=tally.extended_cases,
+            duplicates=tally.duplicates,
+            bad_rows=bad.count,
+            filtered=sum(reading.filtered for reading in self.readings),
+            first_event=first,
+            last_event=last,
+            files=[reading.summary for reading in self.readings],
+            first_bad_row=describe(bad.rows[0]) if bad.rows else None,
+        )
+
+    def _save_bad_rows(self) -> None:
+        if self.bad_rows_file:
+            with replacing(self.bad_rows_file) as file:
+                write_bad_rows(self.bad_rows.rows, file)
+
+
+def _numbered(reader: LogReader, logs: list[Log], readings: list[Reading]) -> Iterator[pl.DataFrame]:
+    for number, (source, reading) in enumerate(zip(logs, readings, strict=True), 1):
+        yield from read_numbered(reader, source, number, reading)
+
+
+def read_numbered(reader: LogReader, source: Log, number: int, reading: Reading) -> Iterator[pl.DataFrame]:
+    for events in reader.read(source, reading):
+        yield events.with_columns(pl.lit(number, pl.UInt32).alias(SOURCE))
+
+
+def name_of(source: Log) -> str:
+    return source.name if isinstance(source, Source) else "the table"
+
+
+def find_logs(inputs: Any, job: Job) -> list[Log]:
+    if isinstance(inputs, str | os.PathLike) or is_table(inputs) or not isinstance(inputs, Iterable):
+        inputs = [inputs]
+    logs: list[Log] = []
+    for item in inputs:
+        if is_table(item):
+            logs.append(to_frame(item))
+        elif isinstance(item, str | os.PathLike):
+            for file in list_files(item):
+                if job.bad_rows_file and job.bad_rows_file.exists() and job.bad_rows_file.samefile(file):
+                    raise Error(f"--bad-rows would overwrite the log {file}. Name another file.")
+                logs += sources_in_file(file, job.options.input_format)
+        else:
+            raise Error(
+                f"cannot ingest a {type(item).__name__}. Pass paths, or a Polars, pandas or Arrow table."
+            )
+    if not logs:
+        raise Error("there is nothing to ingest. Pass at least one file or table.")
+    return logs
+
+
+def run_job(job: Job, inputs: Any, dry_run: bool) -> IngestSummary:
+    logs = find_logs(inputs, job)
+    if dry_run:
+        return job.dry_run(logs)
+    job.run(logs)
+    return job.summary()

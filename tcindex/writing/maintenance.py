@@ -1,0 +1,90 @@
+"""Forgetting cases, compacting, and backing up."""
+
+from __future__ import annotations
+
+import os
+import shutil
+from collections.abc import Iterable
+from pathlib import Path
+
+from tcindex.errors import Error, listed
+from tcindex.model.texts import as_text
+from tcindex.store import files
+from tcindex.store.environment import Environment, explaining
+from tcindex.store.files import PathLike, index_path
+from tcindex.store.layout import DATA_FILE
+from tcindex.store.transaction import transaction
+from tcindex.writing.forks import call_unforked
+
+
+def forget(cases: str | Iterable[str], index: PathLike | None = None) -> int:
+    """Remove cases from every answer, and give their number. `compact` then erases their bytes.
+
+    If any case is unknown, it raises `tcindex.Error` and removes none: a typo must not pass for an erasure.
+    """
+    labels = [cases] if isinstance(cases, str) or not isinstance(cases, Iterable) else cases
+    return call_unforked(_forget, list(dict.fromkeys(map(as_text, labels))), index_path(index))
+
+
+def _forget(labels: list[str], folder: Path) -> int:
+    import polars as pl
+
+    from tcindex.build.frames import stacked
+    from tcindex.writing.appender import Appender
+
+    with transaction(folder) as change:
+        appender = Appender(change)
+        stored = appender.fetch(
+            pl.Series([label.encode(errors="replace").decode() for label in labels], dtype=pl.String)
+        )
+        if unknown := sorted(set(labels).difference(stored.labels)):
+            raise Error(
+                f"the index has no case {listed(unknown)}, so nothing was forgotten. Check the labels."
+            )
+        appender.retire(stored.segments, stored.cases)
+        appender.index_and_merge(stacked([]))
+    return len(labels)
+
+
+def compact(index: PathLike | None = None) -> int:
+    """Rebuild the index into a new, minimal file without dead cases, and give its size in bytes.
+
+    It takes about as long as ingesting everything, and needs room for both files. Readers carry on.
+    """
+    return call_unforked(_compact, index_path(index))
+
+
+def _compact(folder: Path) -> int:
+    from tcindex.build.frames import stacked
+    from tcindex.writing.appender import Appender
+
+    with transaction(folder, rewrite=True) as change:
+        segments = change.catalog.segments
+        order = sorted(segments, key=lambda number: (segments[number].long, segments[number].weight))
+        Appender(change).rebuild(order, stacked([]))
+    return (folder / DATA_FILE).stat().st_size
+
+
+def backup(destination: PathLike, index: PathLike | None = None) -> None:
+    """Copy one consistent snapshot to a new folder, which is itself an index. Others carry on meanwhile."""
+    folder, target = index_path(index), index_path(destination)
+    partial = target.with_name(f".{target.name}.{os.getpid()}.partial")
+    with Environment.using(folder) as environment:
+        with environment.snapshot():
+            pass
+        if folder in target.parents or (
+            os.path.lexists(target) and not (target.is_dir() and not any(target.iterdir()))
+        ):
+            raise Error(f"{target} exists already, or is inside the index. Name a new folder for the backup.")
+        try:
+            with explaining(target):
+                partial.mkdir(parents=True)
+                environment.copy_to(partial / DATA_FILE)
+                shutil.copymode(folder, partial)
+                shutil.copymode(folder / DATA_FILE, partial / DATA_FILE)
+                partial.chmod(partial.stat().st_mode | 0o700)
+                files.sync(partial)
+                partial.replace(target)
+                files.sync(target.parent)
+        finally:
+            shutil.rmtree(partial, ignore_errors=True)

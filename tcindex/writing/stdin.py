@@ -1,0 +1,152 @@
+"""Ingesting standard input as it arrives, with a commit for each batch of whole rows."""
+
+from __future__ import annotations
+
+import codecs
+import io
+import os
+import re
+import select
+import sys
+import time
+from collections.abc import Iterator
+from contextlib import suppress
+from dataclasses import replace
+from functools import partial
+
+from tcindex.build.duplicates import StreamHistory
+from tcindex.errors import Error
+from tcindex.model import limits
+from tcindex.model.encodings import marked_encoding
+from tcindex.readers.delimited import Header, sniff_header
+from tcindex.readers.log_reader import Log
+from tcindex.readers.options import FileSummary
+from tcindex.readers.roles import roles_named
+from tcindex.readers.sources import Source, detect_format, is_packed, sources_in_bytes
+from tcindex.readers.timestamps import OrderUnsettled
+from tcindex.writing.job import Job
+from tcindex.writing.summary import IngestSummary
+
+NAME = "standard input"
+_READ_BYTES = 1 << 16
+_LINE = rb"[^\n]*\n"
+
+
+def ingest_stdin(job: Job, batch_size: int, batch_seconds: float, dry_run: bool) -> IngestSummary:
+    if batch_size < 1 or not 0 < batch_seconds < 1e6:
+        raise Error("--batch-size and --batch-seconds must be above 0.")
+    job.stored_catalog()
+    descriptor = sys.stdin.fileno()
+    head = b""
+    while b"\n" not in head.lstrip() and len(head) < 4096 and (piece := os.read(descriptor, _READ_BYTES)):
+        head += piece
+    kind = "packed" if is_packed(head) else job.options.input_format or detect_format(NAME, head)
+    is_text = kind in ("csv", "jsonl") and marked_encoding(head) in (None, "utf-8-sig")
+    if dry_run or not is_text or re.match(rb"\s*\[\s*[{\]]|\s*\[\s*$", head) or b"\n" not in head:
+        # What does not come as lines is read whole, and committed once.
+        data = head + b"".join(iter(partial(os.read, descriptor, 1 << 20), b""))
+        logs: list[Log] = list(sources_in_bytes(NAME, data, job.options.input_format))
+        if dry_run:
+            return job.dry_run(logs)
+        job.run(logs)
+        return job.summary()
+
+    job.history = StreamHistory()
+    stream = _Stream(job, kind, head.removeprefix(codecs.BOM_UTF8))
+    try:
+        for ended in _arrivals(descriptor, stream, batch_size, batch_seconds):
+            stream.commit(batch_size, ended)
+    except Error as error:
+        if not job.readings:
+            raise
+        raise Error(f"{error} Everything up to line {stream.lines_done:,} is stored.") from error
+    return job.summary()
+
+
+def _arrivals(descriptor: int, stream: _Stream, batch_size: int, batch_seconds: float) -> Iterator[bool]:
+    """Fill the stream's buffer, and yield whenever a commit is due: True at the end of input."""
+    deadline = time.monotonic() + batch_seconds
+    lines = stream.buffer.count(b"\n")
+    while True:
+        if lines >= batch_size or time.monotonic() >= deadline:
+            yield False
+            deadline, lines = time.monotonic() + batch_seconds, 0
+        elif select.select([descriptor], [], [], max(deadline - time.monotonic(), 0))[0]:
+            if not (piece := os.read(descriptor, _READ_BYTES)):
+                yield True
+                return
+            stream.buffer += piece
+            lines += piece.count(b"\n")
+
+
+class _Stream:
+    def __init__(self, job: Job, kind: str, head: bytes) -> None:
+        self.job, self.kind = job, kind
+        self.buffer = bytearray(head)
+        self.lines_done = 0
+        self._header: Header | None = None
+        self._header_text = b""
+        self._row = re.compile(_LINE)
+
+    def commit(self, batch_size: int, ended: bool) -> None:
+        """Commit the whole rows in the buffer, at most `batch_size` at a time."""
+        if self.kind == "csv" and self._header is None and not self._take_header(ended):
+            return
+        while size := self._whole_rows(batch_size, ended):
+            try:
+                self._run(size)
+            except OrderUnsettled:
+                # A later date may settle it. Until then, nothing can be stored.
+                size = self._whole_rows(sys.maxsize, ended)
+                if ended or self.buffer.count(b"\n") > 20 * max(batch_size, 50_000):
+                    self._run(size)
+                with suppress(OrderUnsettled):
+                    if not ended:
+                        self._run(size)
+                return
+        if len(self.buffer) > limits.RECORD_BYTES:
+            raise Error(
+                f"{NAME}, line {self.lines_done + 1}: the row never ends. Check for an unclosed quote."
+            )
+        if ended and not self.job.readings:
+            self._run(0)
+
+    def _take_header(self, ended: bool) -> bool:
+        data = bytes(self.buffer if ended else self.buffer[: self.buffer.rfind(b"\n") + 1])
+        enough = ended or data.count(b"\n") > 2
+        try:
+            header = sniff_header(data, self.job.options, FileSummary(NAME))
+        except Error:
+            if enough:
+                raise
+            return False
+        if not enough and roles_named(header.cells, self.job.options.columns) < 2 and len(header.cells) < 3:
+            return False
+        self._header, self._header_text, self.lines_done = header, data[: header.size], header.lines
+        del self.buffer[: header.size]
+        separator = re.escape(header.separator.encode())
+        cell = rb'(?> *"(?:[^"]|"")*+"[^\n%s]*|(?! *")[^\n%s]*)' % (separator, separator)
+        self._row = re.compile(rb'[^"\n]*+\n|%s(?:%s%s)*+\n' % (cell, separator, cell))
+        return True
+
+    def _whole_rows(self, most: int, ended: bool) -> int:
+        size = rows = 0
+        while rows < most and (row := self._row.match(self.buffer, size)):
+            size, rows = row.end(), rows + 1
+        return len(self.buffer) if ended and rows < most else size
+
+    def _run(self, size: int) -> None:
+        job, data = self.job, bytes(self.buffer[:size])
+        skipped = self.lines_done - (self._header.lines if self._header else 0)
+        if self._header:
+            first_line = self._header.lines - sum(cell.count("\n") for cell in self._header.cells)
+            job.options = replace(job.options, separator=self._header.separator, header_row=first_line)
+        job.run(
+            [Source(NAME, self.kind, partial(io.BytesIO, self._header_text + data), skipped_lines=skipped)]
+        )
+        del self.buffer[:size]
+        self.lines_done += data.count(b"\n")
+        # The stream is one file, so it has one order of day and month.
+        if isinstance(order := job.readings[-1].learnt.get("day_first"), bool):
+            job.options = replace(job.options, day_first=order)
+        job.fold_readings()

@@ -1,0 +1,98 @@
+"""Checking that an index is sound: pages, checksums, and every derived record against the traces."""
+
+from __future__ import annotations
+
+import logging
+from collections import Counter
+from collections.abc import Iterator
+from dataclasses import replace
+
+import numpy as np
+
+from tcindex.errors import DamageError, Error
+from tcindex.model.traces import Runs
+from tcindex.store import files, layout
+from tcindex.store.datafile import structural_problems
+from tcindex.store.environment import DECODING_ERRORS, Environment, explaining
+from tcindex.store.files import PathLike, index_path
+from tcindex.store.segment import Segment
+from tcindex.store.snapshot import Snapshot
+
+log = logging.getLogger("tcindex")
+
+
+def verify(index: PathLike | None = None) -> list[str]:
+    """The damage found, one message each; empty if the index is sound.
+
+    It reads everything and builds D again to compare. Writers wait meanwhile; readers do not.
+    """
+    folder = index_path(index)
+    with explaining(folder):
+        files.require_index(folder)
+        with files.without_writers(folder):
+            log.info("checking pages")
+            # LMDB trusts its pages, so they are checked before it is allowed to follow them.
+            if problems := structural_problems(folder / layout.DATA_FILE):
+                return problems
+            try:
+                with Environment.using(folder) as environment, environment.snapshot() as snapshot:
+                    return list(_content_problems(snapshot))
+            except Error as error:
+                if isinstance(error.__cause__, (DamageError, *DECODING_ERRORS)):
+                    return [str(error.__cause__)]
+                raise
+
+
+def _content_problems(snapshot: Snapshot) -> Iterator[str]:
+    expected: Counter[str] = Counter()
+    for number in [*snapshot.segments, *snapshot.unpublished()]:
+        for manifest in snapshot.manifests(number):
+            expected.update({manifest.database: len(manifest.keys), layout.MANIFESTS: 1})
+    for database in (layout.MANIFESTS, *layout.SEGMENT_DATABASES):
+        if (count := snapshot.record_count(database)) != expected[database]:
+            yield f"{database} has {count:,} records, but the segments list {expected[database]:,}"
+    for segment in snapshot.segments.values():
+        log.info(f"checking {segment.size:,} cases")
+        try:
+            snapshot.check_sums(segment.number, layout.SEGMENT_DATABASES)
+            yield from _derived_problems(snapshot, segment)
+        except DamageError as error:
+            yield str(error)
+
+
+def _derived_problems(snapshot: Snapshot, segment: Segment) -> Iterator[str]:
+    from tcindex.build.segments import build_parts, describe, without_cases
+
+    info, number = segment.info, segment.number
+    traces = segment.traces(np.arange(segment.size))
+    if np.any((np.diff(traces.times) < 0) & (np.diff(traces.case_of) == 0)):
+        yield f"a trace of segment {number} is not in time order"
+    runs = Runs(traces.activities, traces.case_of)
+    records: Counter[str] = Counter()
+    wrong = set()
+    for part in build_parts(traces, runs, info, snapshot.settings, snapshot.catalog.activities):
+        records[part.database] += len(part.values)
+        if part.database not in layout.SOURCE_DATABASES:
+            stored = snapshot.values(
+                part.database, layout.split_keys(part.key_bytes(number), part.keys.itemsize)
+            )
+            if any(
+                value is None or bytes(value) != built
+                for value, built in zip(stored, part.values, strict=True)
+            ):
+                wrong.add(part.database)
+    for manifest in snapshot.manifests(number):
+        records[manifest.database] -= len(manifest.keys)
+    for database in sorted(wrong | {database for database, count in records.items() if count}):
+        yield f"{database} of segment {number} does not agree with the traces"
+
+    counted = describe(traces, runs, info.long)
+    if segment.live is not None:
+        events, lengths = segment.events_in(np.flatnonzero(~segment.live))
+        counted = without_cases(counted, segment.activities[events], lengths)
+    tuned = ("built_weight", "weight", "block_capacity", "unpaired")
+    if replace(counted, **{name: getattr(info, name) for name in tuned}) != info:
+        yield f"the counts of segment {number} do not agree with the traces"
+    labels = segment.labels.take(segment.live_cases())
+    if sum(len(cases) for _, _, cases in snapshot.locate(labels)) != len(labels):
+        yield f"the label map does not lead to each case of segment {number} exactly once"

@@ -1,0 +1,141 @@
+"""Adding events one at a time: the paper's online update."""
+
+from __future__ import annotations
+
+import threading
+from collections.abc import Sequence
+from datetime import datetime
+from typing import TYPE_CHECKING, Any, Self
+
+from tcindex.errors import Error, shown
+from tcindex.model import limits
+from tcindex.model.settings import WantedSettings
+from tcindex.model.texts import as_text
+from tcindex.model.times import parse_instant, parse_zone
+from tcindex.store.files import PathLike, index_path
+from tcindex.writing.forks import call_unforked
+from tcindex.writing.summary import IngestSummary
+
+if TYPE_CHECKING:
+    from tcindex.writing.job import Job
+
+# Case, time, arrival number, activity, attributes. The first three order the buffer.
+_Row = tuple[str, int, int, str, dict[str, str]]
+_COLUMNS = {"case": "case:concept:name", "activity": "concept:name", "timestamp": "time:timestamp"}
+
+
+class Writer:
+    """Buffers events in trace order and appends them in batches. Use it as a context manager.
+
+    An event is durable once `flush()` or `close()` has returned, or an `add()` that filled a batch. There is
+    no timer. The index is locked only during a flush. The keywords are those of `tcindex.ingest`.
+    """
+
+    def __init__(
+        self,
+        index: PathLike | None = None,
+        *,
+        batch_size: int = 50_000,
+        timezone: str | None = None,
+        granularity: str | None = None,
+        lifecycle: str | None = None,
+        lifecycle_pairs: str | Sequence[str] | None = None,
+        keep_duplicates: bool = False,
+    ) -> None:
+        from sortedcontainers import SortedList
+
+        from tcindex.build.duplicates import StreamHistory
+        from tcindex.readers.bad_rows import BadRows
+        from tcindex.readers.options import ReadOptions
+        from tcindex.writing.job import Job
+
+        self._job = Job(
+            index_path(index),
+            WantedSettings(granularity, lifecycle, lifecycle_pairs),
+            ReadOptions(timezone=None if timezone is None else str(timezone)),
+            keep_duplicates,
+            BadRows(skip=False, keep=False),
+            history=StreamHistory(),
+        )
+        remembered = self._job.stored_catalog().remembered
+        self._zone = parse_zone(timezone or remembered.get("timezone") or "UTC")
+        self._batch_size = batch_size
+        self._buffer: SortedList[_Row] = SortedList()
+        self._lock = threading.RLock()
+        self._closed = False
+
+    def add(self, case: object, activity: object, timestamp: datetime | str, **attributes: object) -> None:
+        """Buffer one event. The timestamp is a datetime or ISO text; an attribute of None is missing.
+
+        A bad event raises `tcindex.Error` at once and leaves the buffer as it was.
+        """
+        time = parse_instant(timestamp, self._zone)
+        values = {
+            _text("an attribute's name", name): _value(name, value) for name, value in attributes.items()
+        }
+        if len(values) > limits.ATTRIBUTES:
+            raise Error(f"the event has more than {limits.ATTRIBUTES:,} attributes. Pass fewer.")
+        row = (_text("the case", case), time, _text("the activity", activity))
+        with self._lock:
+            if self._closed:
+                raise Error("this Writer is closed. Make a new one.")
+            present = {name: value for name, value in values.items() if value}
+            self._buffer.add((row[0], time, len(self._buffer), row[2], present))
+            if len(self._buffer) >= self._batch_size:
+                self.flush()
+
+    def flush(self) -> IngestSummary:
+        """Commit the buffer, all or nothing, and give the totals so far. If it fails, the buffer is kept."""
+        with self._lock:
+            if self._buffer:
+                self._job = call_unforked(_commit, self._job, list(self._buffer))
+                self._buffer.clear()
+            return self._job.summary()
+
+    def close(self) -> None:
+        with self._lock:
+            self.flush()
+            self._closed = True
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        self.close()
+
+
+def _value(what: str, value: Any) -> str:
+    # NaN and NaT differ from themselves; pandas' NA refuses to say.
+    if value is None or type(value).__name__ == "NAType" or (value != value) is True:
+        return ""
+    text = as_text(value)
+    if "\0" in text or text != text.encode(errors="replace").decode():
+        raise Error(f"{what} is {shown(text)}, which holds a NUL or is not valid Unicode. Clean it first.")
+    return text
+
+
+def _text(what: str, value: object) -> str:
+    text = _value(what, value)
+    if not 0 < len(text) <= limits.LABEL_LENGTH:
+        raise Error(f"{what} is {shown(value)}. Give it 1 to {limits.LABEL_LENGTH:,} characters.")
+    return text
+
+
+def _commit(job: Job, rows: list[_Row]) -> Job:
+    import polars as pl
+
+    from tcindex.readers.jsonlines import record_columns
+    from tcindex.readers.roles import exported_name
+
+    cases, times, _, activities, attributes = zip(*rows, strict=True)
+    table = {
+        _COLUMNS["case"]: pl.Series(cases),
+        _COLUMNS["activity"]: pl.Series(activities),
+        _COLUMNS["timestamp"]: pl.Series(times).cast(pl.Datetime("us", "UTC")),
+    }
+    table |= {
+        exported_name(name): values for name, values in record_columns(list(attributes), "the events").items()
+    }
+    job.run([pl.DataFrame(table)])
+    job.fold_readings()
+    return job
