@@ -73,9 +73,7 @@ class Index:
     def __repr__(self) -> str:
         return f"<Index {str(self.path)!r}>"
 
-    def check(
-        self, rules: Rules, *, now: datetime | str | None = None, allow_unknown: bool = False
-    ) -> list[Result]:
+    def check(self, rules: Rules, *, now: datetime | str | None = None, allow_unknown: bool = False) -> list[Result]:
         """Evaluate rules: a path, a `RuleSet`, or a list of rule objects or dicts. One result for each.
 
         With `now` (a time, or "now"), cases are running until closed and may be pending. A name that the
@@ -105,9 +103,7 @@ class Index:
             cases = casesets.everything(segments)
             if activity is not None:
                 wanted = activity_id(as_text(activity), Context(snapshot))
-                cases = {
-                    number: live & segments[number].occurrences(wanted) for number, live in cases.items()
-                }
+                cases = {number: live & segments[number].occurrences(wanted) for number, live in cases.items()}
             return KeptLabels([cases], segments).of(cases)
 
     def trace(self, case: str) -> list[Event]:
@@ -124,11 +120,7 @@ class Index:
         return self.range(source, target, None, within)
 
     def range(
-        self,
-        source: str | None,
-        target: str,
-        at_least: Duration | None = None,
-        within: Duration | None = None,
+        self, source: str | None, target: str, at_least: Duration | None = None, within: Duration | None = None
     ) -> Pairs:
         """The entries of D between two inclusive bounds. A source of None is the case's start."""
         with self._snapshot() as snapshot:
@@ -137,9 +129,7 @@ class Index:
             high = ENDLESS if within is None else to_ticks(parse_duration(within), granularity)
             a = START if source is None else activity_id(as_text(source), context)
             deltas, labels = [np.zeros(0, np.int64)], []
-            for segment, some, cases in pairs_between(
-                context, a, activity_id(as_text(target), context), low, high
-            ):
+            for segment, some, cases in pairs_between(context, a, activity_id(as_text(target), context), low, high):
                 deltas.append(some * context.tick_ms)
                 labels += segment.labels.take(cases).to_list()
         elapsed, names = np.concatenate(deltas), np.array(labels, np.dtypes.StringDType())

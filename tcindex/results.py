@@ -92,10 +92,7 @@ class Result:
 
         if evidence:
             kinds = {"time": pl.Datetime("us", "UTC"), "ms": pl.Int64()}
-            schema = {
-                field.name: kinds.get(field.name.rpartition("_")[2], pl.String())
-                for field in fields(Evidence)
-            }
+            schema = {field.name: kinds.get(field.name.rpartition("_")[2], pl.String()) for field in fields(Evidence)}
             table = pl.DataFrame([vars(entry) for entry in self.evidence()], schema=schema)
         else:
             table = pl.DataFrame({"case": self.cases}, schema={"case": pl.String})
@@ -106,9 +103,7 @@ class Result:
         try:
             return self.to_polars(evidence).to_pandas()
         except ImportError as error:
-            raise Error(
-                "to_pandas needs pandas and pyarrow. Install tcindex with its `pandas` extra."
-            ) from error
+            raise Error("to_pandas needs pandas and pyarrow. Install tcindex with its `pandas` extra.") from error
 
     def _labels(self, limit: int | None = None) -> list[str]:
         """As `cases`, but not kept: a report may go through millions."""
@@ -120,9 +115,7 @@ class Result:
             moved = {segment.number: cases for segment, _, cases in snapshot.locate(Texts.of(self.cases))}
             flagged = casesets.intersection(moved, decide(self.rule, context).flagged, context.segments)
             if casesets.count(flagged) != self._count:
-                raise Error(
-                    "the index has changed, and some of these cases are no longer flagged. Check again."
-                )
+                raise Error("the index has changed, and some of these cases are no longer flagged. Check again.")
         return Breaches(self.rule, context, flagged)
 
 

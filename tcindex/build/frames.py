@@ -63,9 +63,7 @@ def sort_by_case(events: pl.DataFrame) -> tuple[pl.Series, Array, Array]:
     return labels.gather(by_label), np.bincount(case), order
 
 
-def to_traces(
-    events: pl.DataFrame, rows: Array, labels: pl.Series, lengths: Array, activities: list[str]
-) -> Traces:
+def to_traces(events: pl.DataFrame, rows: Array, labels: pl.Series, lengths: Array, activities: list[str]) -> Traces:
     if len(rows) < events.height:
         # Take the rows first, so that no dictionary holds the values of other segments' cases.
         events, rows = events[rows], np.arange(len(rows))
@@ -98,7 +96,5 @@ def to_events(traces: Traces, activities: list[str]) -> pl.DataFrame:
     }
     missing = pl.Series([None], dtype=pl.String)
     for name, attribute in traces.attributes.items():
-        columns[attribute_column(name)] = pl.concat([missing, _to_series(attribute.values)]).gather(
-            attribute.codes
-        )
+        columns[attribute_column(name)] = pl.concat([missing, _to_series(attribute.values)]).gather(attribute.codes)
     return pl.DataFrame(columns)

@@ -23,13 +23,7 @@ class PairBuilder:
     """Activities go by their rank in `runs.ids`; a task covers the pairs of a range of source ranks."""
 
     def __init__(
-        self,
-        traces: Traces,
-        runs: Runs,
-        unpaired: list[int],
-        capacity: int,
-        settings: Settings,
-        labels: list[str],
+        self, traces: Traces, runs: Runs, unpaired: list[int], capacity: int, settings: Settings, labels: list[str]
     ) -> None:
         self.size = len(traces.labels)
         self.capacity = capacity
@@ -140,13 +134,7 @@ class PairBuilder:
         ]
 
     def _blocks(
-        self,
-        database: str,
-        sources: Array,
-        pair: Array,
-        delta: Array,
-        case: Array,
-        stored: Array | None = None,
+        self, database: str, sources: Array, pair: Array, delta: Array, case: Array, stored: Array | None = None
     ) -> list[Part]:
         if stored is not None:
             keep = stored[pair]
@@ -156,9 +144,7 @@ class PairBuilder:
         counts, delta, case = _sorted_entries(pair, delta, case, len(sources) * self.width, self.size)
         present = np.flatnonzero(counts)
         a, b = sources[present // self.width], self.runs.ids[present % self.width]
-        return [
-            pack_blocks(database, a, b, counts[present], delta, case.astype(self.case_type), self.capacity)
-        ]
+        return [pack_blocks(database, a, b, counts[present], delta, case.astype(self.case_type), self.capacity)]
 
     def _unmet(self, database: str, sources: Array, trigger: Array, met_pair: Array, met_run: Array) -> Part:
         """For each pair, the cases in which a trigger has no partner at all.
@@ -184,9 +170,7 @@ class PairBuilder:
         return Part(database, keys, [layout.pack_cases(cases[start:end], self.size) for start, end in bounds])
 
 
-def _sorted_entries(
-    pair: Array, delta: Array, case: Array, pairs: int, cases: int
-) -> tuple[Array, Array, Array]:
+def _sorted_entries(pair: Array, delta: Array, case: Array, pairs: int, cases: int) -> tuple[Array, Array, Array]:
     """Sort by (pair, Δt, case): the entries per pair, and the sorted Δt and cases.
 
     The three fields are packed into one integer, which NumPy sorts many times faster than three keys.

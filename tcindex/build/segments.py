@@ -92,9 +92,7 @@ def build_parts(
     def tasks() -> Iterator[Task]:
         yield lambda: column_parts(traces, runs)
         if not info.long:
-            yield from PairBuilder(
-                traces, runs, info.unpaired, info.block_capacity, settings, activities
-            ).tasks()
+            yield from PairBuilder(traces, runs, info.unpaired, info.block_capacity, settings, activities).tasks()
 
     for parts in _in_threads(tasks()):
         yield from (part for part in parts if part.values)

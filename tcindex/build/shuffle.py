@@ -53,10 +53,7 @@ def shuffled(batches: Iterable[pl.DataFrame], scratch: Path) -> Iterator[tuple[p
     spilled += [_spill(batch, scratch / f"last-{number}") for number, batch in enumerate(held)]
     count = bucket_count(load)
     pieces = [
-        [
-            _spill(piece, Path(f"{path}-{bucket}"))
-            for bucket, piece in enumerate(split_by_case(_take(path), count))
-        ]
+        [_spill(piece, Path(f"{path}-{bucket}")) for bucket, piece in enumerate(split_by_case(_take(path), count))]
         for path in spilled
     ]
     for paths in zip(*pieces, strict=True):

@@ -9,7 +9,7 @@ LONG_CASE = 256
 PAIRED_ACTIVITIES = 256
 """D holds the pairs among a segment's most frequent activities. Rare ones are quick to read from traces."""
 
-BLOCK_ENTRIES = 4096
+BLOCK_ENTRIES = 8000
 SEGMENT_WEIGHT = 32_000_000
 """The most that one segment may weigh. It bounds the memory of a build and the time of a merge."""
 

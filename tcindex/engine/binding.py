@@ -84,9 +84,7 @@ def _unknown_names(rule: AnyRule, context: Context, activities: set[str]) -> Ite
     known = [*catalog.attributes, *(["resource"] if catalog.resource_columns else [])]
     for key, name in dict.fromkeys(attributes):
         if name not in known or (key == "pattern" and not catalog.resource_columns):
-            hint = (
-                " Name the column with `attribute:`, or ingest with --resource." if key == "pattern" else ""
-            )
+            hint = " Name the column with `attribute:`, or ingest with --resource." if key == "pattern" else ""
             yield (
                 f"{rule._origin.at(key)}the index has no attribute {shown(name)}.{hint}{suggestion(name, known)}"
                 f"{_REMEDY} pass --allow-unknown."

@@ -68,9 +68,7 @@ def union(first: CaseSet, second: CaseSet, segments: Segments) -> CaseSet:
 
 def intersection(first: CaseSet, second: CaseSet, segments: Segments) -> CaseSet:
     return {
-        number: restrict(part, mask_of(second, segments[number]))
-        for number, part in first.items()
-        if number in second
+        number: restrict(part, mask_of(second, segments[number])) for number, part in first.items() if number in second
     }
 
 

@@ -21,9 +21,7 @@ def next_delays(context: Context, source: str, target: str) -> Array:
     return measured_delays(Rule("response", source, target), context)
 
 
-def pairs_between(
-    context: Context, a: int, b: int, low: int, high: int
-) -> Iterator[tuple[Segment, Array, Array]]:
+def pairs_between(context: Context, a: int, b: int, low: int, high: int) -> Iterator[tuple[Segment, Array, Array]]:
     """The live entries of D for (a, b) with `low` ≤ Δt ≤ `high` ticks: Δt and case, a segment at a time.
 
     Where D leaves a segment's pairs out, they are computed from its traces.

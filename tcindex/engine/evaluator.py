@@ -90,12 +90,7 @@ def _count(view: View) -> Findings:
     start = view.first_event(cases)
     waits = too_few & view.still_open(cases, start)
     return Findings(
-        cases,
-        too_few | too_many,
-        waits,
-        start if clause.windowed else np.full_like(start, NONE),
-        cited,
-        counts,
+        cases, too_few | too_many, waits, start if clause.windowed else np.full_like(start, NONE), cited, counts
     )
 
 
@@ -117,9 +112,7 @@ def _span(view: View) -> Findings:
     cases = view.cases
     first, last = view.first_event(cases), view.last_event(cases)
     elapsed = view.time(last) - view.time(first)
-    return Findings(
-        cases, ~view.in_window(elapsed), (elapsed < view.low) & view.still_open(cases, first), first, last
-    )
+    return Findings(cases, ~view.in_window(elapsed), (elapsed < view.low) & view.still_open(cases, first), first, last)
 
 
 def _substitute(view: View) -> Findings:

@@ -51,11 +51,7 @@ class Citations:
     def __init__(self, check: Check, view: View, findings: Findings, chosen: Array, status: Status) -> None:
         self.check, self.view, self.status = check, view, status
         clause = view.clause
-        self.case, self.source, self.target = (
-            findings.case[chosen],
-            findings.source[chosen],
-            findings.target[chosen],
-        )
+        self.case, self.source, self.target = (findings.case[chosen], findings.source[chosen], findings.target[chosen])
         self.count = None if findings.count is None else findings.count[chosen]
         self.timed = (self.source != NONE) & (self.target != NONE)
         self.elapsed = np.abs(view.time(self.target) - view.time(self.source)) * view.unit_ms
@@ -96,14 +92,7 @@ class Citations:
             over = int(self.over[row]) if timed and self.status != "passed" else None
         count = None if self.count is None else int(self.count[row])
         facts = Facts(
-            view.clause,
-            self.status,
-            source,
-            target,
-            target_at >= source_at,
-            elapsed,
-            count,
-            self._shared(source_at),
+            view.clause, self.status, source, target, target_at >= source_at, elapsed, count, self._shared(source_at)
         )
         return Evidence(
             label, reason(self.check, facts), source, source_time, target, target_time, elapsed, limit, over
@@ -139,13 +128,9 @@ class Explainer:
         if id(rule) not in self._verdicts:
             self._verdicts[id(rule)] = decide(rule, self.context)
         flagged, pending = (mask_of(cases, segment) for cases in self._verdicts[id(rule)])
-        return (
-            {"flagged": flagged, "pending": pending}[status] if status != "passed" else ~(flagged | pending)
-        )
+        return {"flagged": flagged, "pending": pending}[status] if status != "passed" else ~(flagged | pending)
 
-    def citations(
-        self, rule: AnyRule, segment: Segment, wanted: Array, status: Status
-    ) -> Iterator[Citations]:
+    def citations(self, rule: AnyRule, segment: Segment, wanted: Array, status: Status) -> Iterator[Citations]:
         """What gives the `wanted` cases their status. A case that triggers nothing may have no row."""
         if rule.cases_where is not None:
             wanted = wanted & self.context.cases_passing(segment, rule._parsed["cases_where"])
@@ -160,9 +145,7 @@ class Explainer:
             view = View(self.context, segment, rule._clause, wanted)
             for check in rule._clause.pattern.checks:
                 findings = evaluate(check, view, misses=True)
-                chosen = {"flagged": findings.broken, "pending": findings.pending, "passed": ~findings.unmet}[
-                    status
-                ]
+                chosen = {"flagged": findings.broken, "pending": findings.pending, "passed": ~findings.unmet}[status]
                 if status == "passed" and isinstance(check, Substitute | SourceFirst):
                     chosen = chosen & (findings.target != NONE)
                 yield Citations(check, view, findings, chosen, status)
@@ -197,12 +180,9 @@ class Breaches:
                 rows = rows[cited.severity[rows] > severity[cited.case[rows]]]
                 severity[cited.case[rows]] = cited.severity[rows]
                 moment[cited.case[rows]] = cited.deciding_event()[rows]
-            columns.append(
-                (np.full(len(cases), number), cases, severity[cases], segment.times[moment[cases]])
-            )
+            columns.append((np.full(len(cases), number), cases, severity[cases], segment.times[moment[cases]]))
         self._segment, self._case, self._severity, self.times = (
-            np.concatenate([np.zeros(0, np.int64), *(column[field] for column in columns)])
-            for field in range(4)
+            np.concatenate([np.zeros(0, np.int64), *(column[field] for column in columns)]) for field in range(4)
         )
 
     def worst(self, limit: int | None = None) -> list[Evidence]:
@@ -216,11 +196,7 @@ class Breaches:
             rows = rows[np.argsort(-self._severity[rows], kind="stable")[:limit]]
             labels = self._segments[number].labels.take(self._case[rows]).to_list()
             ranked += zip(
-                (-self._severity[rows]).tolist(),
-                labels,
-                [number] * len(rows),
-                self._case[rows].tolist(),
-                strict=True,
+                (-self._severity[rows]).tolist(), labels, [number] * len(rows), self._case[rows].tolist(), strict=True
             )
         for _, label, number, case in sorted(ranked)[:limit]:
             yield self._evidence(label, number, case)
@@ -231,12 +207,7 @@ class Breaches:
         found = [cited.evidence(row, label) for cited, row in rows]
         sentence = self._explainer.sentence(found, [cited for cited, _ in rows])
         first = int(self._segments[number].starts[case])
-        events = {
-            int(at) - first
-            for cited, row in rows
-            for at in (cited.source[row], cited.target[row])
-            if at != NONE
-        }
+        events = {int(at) - first for cited, row in rows for at in (cited.source[row], cited.target[row]) if at != NONE}
         if found and sentence == found[0].reason:
             return found[0], events
         return Evidence(**(vars(found[0]) if found else {"case": label}) | {"reason": sentence}), events
@@ -253,8 +224,6 @@ def measured_delays(rule: AnyRule, context: Context) -> Array:
                 scope = scope & context.cases_passing(segment, rule._parsed["cases_where"])
             view = View(context, segment, rule._clause, scope)
             findings = evaluate(check, view, misses=True)
-            cited = Citations(
-                check, view, findings, (findings.source != NONE) & (findings.target != NONE), "flagged"
-            )
+            cited = Citations(check, view, findings, (findings.source != NONE) & (findings.target != NONE), "flagged")
             delays.append(cited.elapsed)
     return np.concatenate(delays)

@@ -60,9 +60,7 @@ def value_classes(attribute: Attribute) -> Array:
     classes = np.arange(len(attribute.values) + 1)
     ordered = np.sort(attribute.numbers)
     suspects = np.flatnonzero(np.isin(attribute.numbers, ordered[1:][ordered[1:] == ordered[:-1]]))
-    suspects = np.append(suspects, attribute.values.positions_of([*_BOOLEANS[0], *_BOOLEANS[1]])).astype(
-        np.int64
-    )
+    suspects = np.append(suspects, attribute.values.positions_of([*_BOOLEANS[0], *_BOOLEANS[1]])).astype(np.int64)
     first: dict[Decimal | str, int] = {}
     for code, text in zip((suspects + 1).tolist(), attribute.values.take(suspects).to_list(), strict=True):
         classes[code] = first.setdefault(identity(text), code)

@@ -47,22 +47,15 @@ def _paired(snapshot: Snapshot, segments: Segments, a: int, b: int, low: int, hi
         return snapshot.scan(layout.NARROWEST, a, b, ENDLESS - high, ENDLESS, segments)
     found = snapshot.scan(layout.DELTAS, a, b, low, high, segments)
     return {
-        number: cases if len(cases) == 1 else new_mask(cases, segments[number].size)
-        for number, cases in found.items()
+        number: cases if len(cases) == 1 else new_mask(cases, segments[number].size) for number, cases in found.items()
     }
 
 
-def _paired_either_way(
-    snapshot: Snapshot, segments: Segments, a: int, b: int, low: int, high: int
-) -> CaseSet:
-    return union(
-        _paired(snapshot, segments, a, b, low, high), _paired(snapshot, segments, b, a, low, high), segments
-    )
+def _paired_either_way(snapshot: Snapshot, segments: Segments, a: int, b: int, low: int, high: int) -> CaseSet:
+    return union(_paired(snapshot, segments, a, b, low, high), _paired(snapshot, segments, b, a, low, high), segments)
 
 
-def _late(
-    after: bool, snapshot: Snapshot, segments: Segments, a: int, b: int, low: int, high: int
-) -> CaseSet:
+def _late(after: bool, snapshot: Snapshot, segments: Segments, a: int, b: int, low: int, high: int) -> CaseSet:
     """The cases in which some trigger waits for its nearest partner longer than `high`, or has none."""
     if after:
         trigger, waits, unmet = a, layout.WAIT_AFTER, layout.NONE_AFTER
@@ -70,9 +63,7 @@ def _late(
         trigger, waits, unmet = b, layout.WAIT_BEFORE, layout.NONE_BEFORE
     flagged = snapshot.listed_cases(unmet, a, b, segments)
     unlisted = {
-        n: segment
-        for n, segment in segments.items()
-        if n not in flagged and trigger in segment.info.cases_with
+        n: segment for n, segment in segments.items() if n not in flagged and trigger in segment.info.cases_with
     }
     if flagged and high < ENDLESS:
         # No case is both listed and in the projection, so two lists can simply be joined.
@@ -101,11 +92,7 @@ def _target_first(snapshot: Snapshot, segments: Segments, a: int, b: int, low: i
 
 
 def _substituted(snapshot: Snapshot, segments: Segments, a: int, b: int, low: int, high: int) -> CaseSet:
-    lacking = {
-        n: segment
-        for n, segment in segments.items()
-        if segment.info.cases_with.get(a, 0) < segment.info.cases
-    }
+    lacking = {n: segment for n, segment in segments.items() if segment.info.cases_with.get(a, 0) < segment.info.cases}
     found = _paired(snapshot, lacking, START, b, low, high)
     return {number: restrict(cases, ~segments[number].occurrences(a)) for number, cases in found.items()}
 
@@ -113,9 +100,7 @@ def _substituted(snapshot: Snapshot, segments: Segments, a: int, b: int, low: in
 def _occurring(snapshot: Snapshot, segments: Segments, a: int, b: int, low: int, high: int) -> CaseSet:
     if low or high < ENDLESS:
         return _paired(snapshot, segments, START, b, low, high)
-    return {
-        number: segment.occurrences(b) for number, segment in segments.items() if b in segment.info.cases_with
-    }
+    return {number: segment.occurrences(b) for number, segment in segments.items() if b in segment.info.cases_with}
 
 
 def _not_occurring(snapshot: Snapshot, segments: Segments, a: int, b: int, low: int, high: int) -> CaseSet:

@@ -42,9 +42,7 @@ class _Side:
         return _Side(-self.at[::-1], -self.time[::-1], -self.group[::-1], differing, self.usable[::-1])
 
 
-def find_matches(
-    view: View, triggers: Events, partners: Events, direction: str, reach: str, misses: bool
-) -> Matches:
+def find_matches(view: View, triggers: Events, partners: Events, direction: str, reach: str, misses: bool) -> Matches:
     own, other = _sides(view, triggers, partners)
     if direction != "earlier":
         found, later = _search(view, own, other, reach, misses)
@@ -109,9 +107,7 @@ def _search(view: View, triggers: _Side, partners: _Side, reach: str, misses: bo
     opens = bisect_ranges(times, start, end, triggers.time + view.low) if view.low else start
     closes = bisect_ranges(times, opens, end, triggers.time + view.high + 1) if view.high < ENDLESS else end
 
-    differing = [
-        (own, other[rows]) for own, other in zip(triggers.differing, partners.differing, strict=True)
-    ]
+    differing = [(own, other[rows]) for own, other in zip(triggers.differing, partners.differing, strict=True)]
     # With only a lower bound, the last match is the most extreme one.
     cited = _pick(opens, closes, differing, last=bool(view.low) and view.high == ENDLESS)
     found = cited != NONE
@@ -127,22 +123,17 @@ def _pick(start: Array, end: Array, differing: list[tuple[Array, Array]], last: 
         return np.where(start < end, end - 1 if last else start, NONE)
     size = len(differing[0][1])
     if last:
-        mirrored = _pick(
-            size - end, size - start, [(own, other[::-1]) for own, other in differing], last=False
-        )
+        mirrored = _pick(size - end, size - start, [(own, other[::-1]) for own, other in differing], last=False)
         return np.where(mirrored == NONE, NONE, size - 1 - mirrored)
     cursor = start.copy()
     run_ends = [
-        np.append(np.flatnonzero(changes(other))[1:], size)[np.cumsum(changes(other)) - 1]
-        for _, other in differing
+        np.append(np.flatnonzero(changes(other))[1:], size)[np.cumsum(changes(other)) - 1] for _, other in differing
     ]
     active = np.flatnonzero(cursor < end)
     while len(active):
         # Jump past each run of partners that share a value with the trigger.
         here = cursor[active]
         for (own, other), run_end in zip(differing, run_ends, strict=True):
-            cursor[active] = np.maximum(
-                cursor[active], np.where(other[here] == own[active], run_end[here], here)
-            )
+            cursor[active] = np.maximum(cursor[active], np.where(other[here] == own[active], run_end[here], here))
         active = active[(cursor[active] > here) & (cursor[active] < end[active])]
     return np.where(cursor < end, cursor, NONE)

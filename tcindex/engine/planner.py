@@ -32,9 +32,7 @@ def decide(rule: AnyRule, context: Context) -> Verdict:
         children = [decide(child, context) for child in rule.rules]
         unmet = [union(child.pending, child.flagged, segments) for child in children]
         if isinstance(rule, Not):
-            verdict = Verdict(
-                difference(casesets.everything(segments), unmet[0], segments), children[0].pending
-            )
+            verdict = Verdict(difference(casesets.everything(segments), unmet[0], segments), children[0].pending)
         else:
             flagged = _combine(rule, [child.flagged for child in children], segments)
             waiting = any(child.pending for child in children)
@@ -93,9 +91,7 @@ def count_triggered(rule: AnyRule, context: Context) -> int:
         if not clause.pattern.triggers:
             return context.snapshot.case_count
         if clause.plain and len(clause.pattern.triggers) == 1:
-            activity = context.activity_ids.get(
-                getattr(clause, clause.pattern.triggers[0]).activities[0], UNSEEN
-            )
+            activity = context.activity_ids.get(getattr(clause, clause.pattern.triggers[0]).activities[0], UNSEEN)
             return sum([segment.info.cases_with.get(activity, 0) for segment in context.segments.values()])
     return casesets.count(_triggered(rule, context))
 

@@ -131,9 +131,7 @@ def _forbidden(facts: Facts) -> str:
 
 def _no_partner(link: Link, facts: Facts) -> str:
     clause = facts.clause
-    trigger, partner = (
-        (facts.source, clause.target) if link.trigger == "source" else (facts.target, clause.source)
-    )
+    trigger, partner = (facts.source, clause.target) if link.trigger == "source" else (facts.target, clause.source)
     matching = [f"the same {name or 'resource'}" for name in clause.same]
     matching += [f"a different {name}" for name in clause.different]
     wanted = str(partner) + (f" with {' and '.join(matching)}" if matching else "")

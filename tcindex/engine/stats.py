@@ -56,10 +56,7 @@ def time_range(snapshot: Snapshot) -> tuple[datetime | None, datetime | None]:
     ends = []
     for segment in snapshot.segments.values():
         cases = segment.live_cases()
-        ends += [
-            segment.times[segment.starts[cases]].min(),
-            segment.times[segment.starts[1:][cases] - 1].max(),
-        ]
+        ends += [segment.times[segment.starts[cases]].min(), segment.times[segment.starts[1:][cases] - 1].max()]
     return (from_micros(int(min(ends))), from_micros(int(max(ends)))) if ends else (None, None)
 
 

@@ -39,14 +39,12 @@ class CaseVerdict:
 def find_case(snapshot: Snapshot, label: str) -> tuple[Segment, int]:
     for segment, _, cases in snapshot.locate(Texts.of([label.replace("\0", "\ufffd")])):
         return segment, int(cases[0])
-    raise Error(
-        f"the index has no case {shown(label)}. Labels are text, so check the spelling and leading zeros."
-    )
+    raise Error(f"the index has no case {shown(label)}. Labels are text, so check the spelling and leading zeros.")
 
 
-def read_trace(snapshot: Snapshot, label: str) -> list[Event]:
+def read_trace(snapshot: Snapshot, label: str, attributes: bool = True) -> list[Event]:
     segment, case = find_case(snapshot, label)
-    trace = segment.traces(np.array([case]))
+    trace = segment.traces(np.array([case]), attributes)
     columns = {
         name: (["", *attribute.values.to_list()], attribute.codes.tolist())
         for name, attribute in trace.attributes.items()
@@ -58,9 +56,7 @@ def read_trace(snapshot: Snapshot, label: str) -> list[Event]:
             from_micros(time),
             {name: values[codes[row]] for name, (values, codes) in columns.items() if codes[row]},
         )
-        for row, (activity, time) in enumerate(
-            zip(trace.activities.tolist(), trace.times.tolist(), strict=True)
-        )
+        for row, (activity, time) in enumerate(zip(trace.activities.tolist(), trace.times.tolist(), strict=True))
     ]
 
 

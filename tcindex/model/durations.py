@@ -84,7 +84,7 @@ def to_ticks(millis: int, granularity: str) -> int:
 
 def format_duration(millis: int, parts: int = 5, days: bool = True) -> str:
     """Such as `2h 14m`, cut to the largest `parts` units. Without `days`, hours run past 24."""
-    words = []
+    words: list[str] = []
     for unit in ("d", "h", "m", "s", "ms")[0 if days else 1 :]:
         amount, millis = divmod(millis, _UNITS[unit])
         if amount or words:

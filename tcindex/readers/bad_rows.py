@@ -26,9 +26,7 @@ class BadRows:
         for row in rows:
             if not self.skip:
                 others = f" ({count - 1:,} more rows are bad too)" if count > 1 else ""
-                raise Error(
-                    f"{describe(row)}{others}. Correct it, or pass --skip-bad-rows to leave bad rows out."
-                )
+                raise Error(f"{describe(row)}{others}. Correct it, or pass --skip-bad-rows to leave bad rows out.")
             if self.rows and not self.keep:
                 break
             self.rows.append(row)

@@ -17,9 +17,7 @@ Columns = Mapping[str, pl.Series]
 JOIN = "+"
 """Between the names of a date column and a time column that are read as one."""
 
-_TIME_OF_DAY = (
-    r"^[0-9]{1,2}:[0-9]{2}(?::[0-9]{2}(?:[.,][0-9]+)?)?\s*(?:[AaPp]\.?[Mm]\.?)?\s*(?:Z|[+-][0-9:]{2,5})?$"
-)
+_TIME_OF_DAY = r"^[0-9]{1,2}:[0-9]{2}(?::[0-9]{2}(?:[.,][0-9]+)?)?\s*(?:[AaPp]\.?[Mm]\.?)?\s*(?:Z|[+-][0-9:]{2,5})?$"
 _MIDNIGHT = r"[ T]0?0:00(?::00(?:\.0+)?)?$"
 _DATE_WORDS = re.compile("date|datum|day|dat$|fecha")
 _TIME_WORDS = re.compile("timeofday|time|uhrzeit|zeit|zet$|tijd|heure|hora|clock")
@@ -68,7 +66,8 @@ def choose_columns(
             roles[role] = chooser.with_its_partner(roles[role])
     if missing := [role for role in REQUIRED if role not in roles]:
         raise Error(
-            f"{file}: cannot tell which column is the {' or the '.join(missing)}. The columns are {listed(columns, 40)}. "
+            f"{file}: cannot tell which column is the {' or the '.join(missing)}. "
+            f"The columns are {listed(columns, 40)}. "
             f"Name it with {' and '.join(FLAGS[role] for role in missing)}"
             f"{', or check --separator' if len(columns) == 1 else ''}."
         )
@@ -117,11 +116,7 @@ class _Chooser:
         return values.is_empty() or values.dtype != pl.String or values.str.contains("[0-9]").any()
 
     def _free(self) -> list[str]:
-        taken = {
-            part
-            for name in self.roles.values()
-            for part in parts_of(self.with_its_partner(name), self.columns)
-        }
+        taken = {part for name in self.roles.values() for part in parts_of(self.with_its_partner(name), self.columns)}
         paired = {part for pair in self._pairs for part in parts_of(pair, self.columns)}
         names = [*self._pairs, *(name for name in self.columns if name not in paired)]
         return [name for name in names if taken.isdisjoint(parts_of(name, self.columns))]
@@ -151,11 +146,7 @@ class _Chooser:
             if values.dtype == pl.Time or not _NOT_A_TIME_OF_DAY.search(simplified(name))
         }
         clocks = [name for name, values in samples.items() if _is_time_of_day(name, values)]
-        dates = [
-            name
-            for name, values in samples.items()
-            if clocks and name not in clocks and _is_date_only(values)
-        ]
+        dates = [name for name, values in samples.items() if clocks and name not in clocks and _is_date_only(values)]
         pairs = []
         for clock in clocks:
             stem = _TIME_WORDS.sub("", simplified(clock))

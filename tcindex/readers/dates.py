@@ -30,8 +30,19 @@ _WEEKDAYS = (
 )
 _FILLERS = {"st", "nd", "rd", "th", "of", "at", "de", "um", "om", "t"}
 # Abbreviations with one meaning. CST, IST and BST have several, so they are refused.
-_ZONE_HOURS = {"z": 0, "utc": 0, "gmt": 0, "ut": 0, "wet": 0, "west": 1, "cet": 1, "cest": 2, "mez": 1, "mesz": 2,
-               "eet": 2, "eest": 3, "est": -5, "edt": -4, "mst": -7, "mdt": -6, "pst": -8, "pdt": -7, "jst": 9}  # fmt: skip
+_ZONES_BY_HOURS = {
+    -8: "pst",
+    -7: "pdt mst",
+    -6: "mdt",
+    -5: "est",
+    -4: "edt",
+    0: "z utc gmt ut wet",
+    1: "west cet mez",
+    2: "cest mesz eet",
+    3: "eest",
+    9: "jst",
+}
+_ZONE_HOURS = {name: hours for hours, names in _ZONES_BY_HOURS.items() for name in names.split()}
 _EPOCH = date(1970, 1, 1).toordinal()
 _CENTURY_PIVOT = 69
 
@@ -57,9 +68,7 @@ def _days(year: str, month: int | str, day: str) -> int | None:
 
 
 def _month(word: str) -> int | None:
-    months = [
-        n for n, names in enumerate(_MONTH_NAMES, 1) if any(name.startswith(word) for name in names.split())
-    ]
+    months = [n for n, names in enumerate(_MONTH_NAMES, 1) if any(name.startswith(word) for name in names.split())]
     return months[0] if len(months) == 1 and len(word) > 2 else None
 
 
@@ -72,8 +81,7 @@ def read_date(text: str) -> DateReadings:
     words = [
         word
         for word in words
-        if word not in _FILLERS
-        and not (len(word) > 1 and any(day.startswith(word) for day in _WEEKDAYS.split()))
+        if word not in _FILLERS and not (len(word) > 1 and any(day.startswith(word) for day in _WEEKDAYS.split()))
     ]
     if len(words) == 1 and len(numbers) == 2 and (month := _month(words[0])):
         day, year = numbers if len(numbers[0]) < 4 else numbers[::-1]
@@ -93,7 +101,5 @@ def read_offset(text: str) -> int | None:
     """Microseconds east of UTC."""
     # Java and JavaScript add the zone's name after the offset.
     text = re.sub(r"(?<=.)\s*(\[[^\]]*\]|\([^)]*\))$|(?<=[0-9]) [A-Za-z]{2,5}$", "", text).lower()
-    offset = (
-        timedelta(hours=_ZONE_HOURS[text]) if text in _ZONE_HOURS else fixed_offset(text.replace("−", "-"))
-    )
+    offset = timedelta(hours=_ZONE_HOURS[text]) if text in _ZONE_HOURS else fixed_offset(text.replace("−", "-"))
     return None if offset is None else offset // timedelta(microseconds=1)

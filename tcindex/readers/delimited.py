@@ -62,24 +62,17 @@ def read_delimited(source: Source, options: ReadOptions, summary: FileSummary) -
         if data:
             rows = _ForgivingReader(chain([data], chunks), header.separator, len(names), line, source.name)
             for frame, lines, broken in rows.batches():
-                yield make(
-                    dict(zip(names, frame, strict=True)), np.array(lines, np.int64).take, broken=broken
-                )
+                yield make(dict(zip(names, frame, strict=True)), np.array(lines, np.int64).take, broken=broken)
 
 
 def sniff_header(data: bytes, options: ReadOptions, summary: FileSummary) -> Header:
     lines = [
-        match[0]
-        for match, _ in zip(
-            _LINE.finditer(data), range(SAMPLE_ROWS + (options.header_row or 0)), strict=False
-        )
+        match[0] for match, _ in zip(_LINE.finditer(data), range(SAMPLE_ROWS + (options.header_row or 0)), strict=False)
     ]
     text = [line.decode(errors="replace").replace("\r", "") for line in lines]
     declared = re.match(r'"?sep=(.)"?[,;\t ]*$', text[0], re.IGNORECASE) if text else None
     skipped = (options.header_row or (2 if declared else 1)) - 1
-    separators = options.separator or (
-        declared[1] if declared and declared[1].isascii() else "".join(_SEPARATORS)
-    )
+    separators = options.separator or (declared[1] if declared and declared[1].isascii() else "".join(_SEPARATORS))
     best = None
     for separator in separators:
         reader = csv.reader(text[skipped:], delimiter=separator, skipinitialspace=separator != " ")
@@ -92,9 +85,7 @@ def sniff_header(data: bytes, options: ReadOptions, summary: FileSummary) -> Hea
             end = skipped + ends[place]
             best = score, Header(separator, rows[place], end, sum(map(len, lines[:end]))), rows[:place]
     if best is None or not any(best[1].cells):
-        raise Error(
-            f"{summary.name} has no header row. Start it with column names, such as case,activity,timestamp."
-        )
+        raise Error(f"{summary.name} has no header row. Start it with column names, such as case,activity,timestamp.")
     _, header, above = best
     summary.format = f"CSV, separated by {_SEPARATORS.get(header.separator, repr(header.separator))}"
     if any(map(any, above)):
@@ -132,9 +123,7 @@ def _well_formed(data: bytes, separator: str, width: int) -> pl.DataFrame | None
 
 
 def _line_numbers(frame: pl.DataFrame, first: int, rows: Array) -> Array:
-    breaks = (
-        frame.select(pl.sum_horizontal(pl.all().str.count_matches("\n", literal=True))).to_series().to_numpy()
-    )
+    breaks = frame.select(pl.sum_horizontal(pl.all().str.count_matches("\n", literal=True))).to_series().to_numpy()
     return first + rows + (np.cumsum(breaks, dtype=np.int64) - breaks)[rows]
 
 
@@ -143,9 +132,7 @@ class _ForgivingReader:
 
     def __init__(self, chunks: Iterator[bytes], separator: str, width: int, line: int, file: str) -> None:
         self._lines = (
-            match[0]
-            for chunk in chunks
-            for match in re.finditer(r"[^\r\n]*(?:\r*\n|\r)|[^\r\n]+", chunk.decode())
+            match[0] for chunk in chunks for match in re.finditer(r"[^\r\n]*(?:\r*\n|\r)|[^\r\n]+", chunk.decode())
         )
         self._separator, self._width, self._line, self._file = separator, width, line, file
         self._taken: list[str] = []
@@ -162,7 +149,8 @@ class _ForgivingReader:
         schema = {str(number): pl.String for number in range(self._width)}
         finished = False
         while not finished:
-            rows, lines, broken = [], [], []
+            rows: list[list[str]] = []
+            lines, broken = [], []
             while len(rows) < batch.BATCH_ROWS // 5:
                 line = self._line
                 row = self._record()
@@ -190,9 +178,7 @@ class _ForgivingReader:
     def _parse(self, lines: Iterator[str]) -> list[str] | None:
         try:
             return next(
-                csv.reader(
-                    lines, delimiter=self._separator, skipinitialspace=self._separator != " ", strict=True
-                )
+                csv.reader(lines, delimiter=self._separator, skipinitialspace=self._separator != " ", strict=True)
             )
         except (csv.Error, StopIteration):
             return None

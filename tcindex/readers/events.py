@@ -32,20 +32,14 @@ _ROUNDED_ID = r"^[0-9](?:[.,][0-9]+)?[Ee]\+[0-9]{2}$"
 
 def tidied(batch: Batch) -> dict[str, pl.Series]:
     """Text trimmed and in NFC, with null for empty."""
-    names = [
-        name for name, values in batch.columns.items() if values.dtype in (pl.String, pl.Categorical, pl.Enum)
-    ]
+    names = [name for name, values in batch.columns.items() if values.dtype in (pl.String, pl.Categorical, pl.Enum)]
     frame = pl.DataFrame({str(at): batch.columns[name] for at, name in enumerate(names)}).cast(pl.String)
     if names:
         # Most columns need nothing, and asking is cheaper than rewriting.
         text = pl.all()
         untidy = frame.select(text.str.contains(r"^(?:\s|\x{feff}|$)|\s$").any()).row(0)
-        accented = (
-            () if batch.normal else frame.select((text.str.len_bytes() != text.str.len_chars()).any()).row(0)
-        )
-        trimmed = [
-            pl.col(str(at)).str.strip_prefix("\ufeff").str.strip_chars() for at in np.flatnonzero(untidy)
-        ]
+        accented = () if batch.normal else frame.select((text.str.len_bytes() != text.str.len_chars()).any()).row(0)
+        trimmed = [pl.col(str(at)).str.strip_prefix("\ufeff").str.strip_chars() for at in np.flatnonzero(untidy)]
         frame = frame.with_columns(pl.when(values != "").then(values) for values in trimmed)
         frame = frame.with_columns(pl.col(str(at)).str.normalize("NFC") for at in np.flatnonzero(accented))
     return batch.columns | dict(zip(names, frame, strict=True))
@@ -72,14 +66,10 @@ class EventMaker:
         ) & activity.str.contains("^-+$")
         filler = filler.fill_null(False)
         if case.has_nulls():
-            filler |= pl.select(
-                pl.all_horizontal(values.is_null() for values in columns.values())
-            ).to_series()
+            filler |= pl.select(pl.all_horizontal(values.is_null() for values in columns.values())).to_series()
 
         written = {
-            role: self._written_times(roles[role], columns, filler)
-            for role in ("timestamp", "start")
-            if role in roles
+            role: self._written_times(roles[role], columns, filler) for role in ("timestamp", "start") if role in roles
         }
         end = self.times.parse(written["timestamp"], roles["timestamp"])
         start = None
@@ -88,24 +78,14 @@ class EventMaker:
 
         problems = [*_label_problems("case", case), *_label_problems("activity", activity)]
         problems.append(
-            (
-                "case",
-                case,
-                case.str.contains(_ROUNDED_ID),
-                "is an id that was rounded as a number; export it as text",
-            )
+            ("case", case, case.str.contains(_ROUNDED_ID), "is an id that was rounded as a number; export it as text")
         )
         unread = written["timestamp"].is_not_null() & end.is_null()
         problems.append(("timestamp", written["timestamp"], unread, self._time_problem()))
         absent = written["timestamp"].is_null()
         if start is not None:
             problems.append(
-                (
-                    "start",
-                    written["start"],
-                    written["start"].is_not_null() & start.is_null(),
-                    self._time_problem(),
-                )
+                ("start", written["start"], written["start"].is_not_null() & start.is_null(), self._time_problem())
             )
             absent &= written["start"].is_null()
         problems.append(("timestamp", written["timestamp"], absent, "is empty"))
@@ -147,9 +127,7 @@ class EventMaker:
 
         def described() -> Iterator[BadRow]:
             for row, number in zip(rows.tolist(), batch.numbers(rows).tolist(), strict=True):
-                role, values, _, problem = next(
-                    found for found, mask in zip(problems, masks, strict=True) if mask[row]
-                )
+                role, values, _, problem = next(found for found, mask in zip(problems, masks, strict=True) if mask[row])
                 cells = [text_of(cell.slice(row, 1), name)[0] or "" for name, cell in columns.items()]
                 value = text_of(values.slice(row, 1), role)[0] or ""
                 yield BadRow(
@@ -174,9 +152,7 @@ class EventMaker:
         kept = {
             name: text_of(values, name, whole_floats=name == resource)
             for name, values in columns.items()
-            if name not in used
-            and not is_row_index(name)
-            and (values.count() or not name.startswith("column "))
+            if name not in used and not is_row_index(name) and (values.count() or not name.startswith("column "))
         }
         if batch.formatted and not self._is_own_export(columns):
             amounts = {name: values for name, values in kept.items() if name != resource}
@@ -198,9 +174,7 @@ class EventMaker:
         name = self.summary.columns.get("lifecycle")
         column = attribute_column(imported_name(name or LIFECYCLE))
         stage = (
-            pl.col(column).str.to_lowercase().fill_null("complete")
-            if column in table.columns
-            else pl.lit("complete")
+            pl.col(column).str.to_lowercase().fill_null("complete") if column in table.columns else pl.lit("complete")
         )
         has_start = "start" in table.columns
         if self.lifecycle == "complete":
@@ -216,16 +190,9 @@ class EventMaker:
             table = table.with_row_index("row")
             starts = table.with_columns(pl.col("start").alias(TIME), pl.lit("start").alias(column))
             ends = table.with_columns(stage.alias(column))
-            table = (
-                pl.concat([starts, ends])
-                .drop_nulls(TIME)
-                .sort("row", maintain_order=True)
-                .drop("row", "start")
-            )
+            table = pl.concat([starts, ends]).drop_nulls(TIME).sort("row", maintain_order=True).drop("row", "start")
             stage = pl.col(column)
-            self.summary.attributes = list(
-                dict.fromkeys([*self.summary.attributes, imported_name(name or LIFECYCLE)])
-            )
+            self.summary.attributes = list(dict.fromkeys([*self.summary.attributes, imported_name(name or LIFECYCLE)]))
         return table.with_columns(split_label(pl.col(ACTIVITY), stage).alias(ACTIVITY))
 
 
@@ -239,7 +206,5 @@ def _label_problems(role: str, labels: pl.Series) -> list[tuple[str, pl.Series, 
     problems = [(role, labels, labels.is_null(), "is empty")]
     if (labels.str.len_bytes().max() or 0) > limits.LABEL_LENGTH:  # type: ignore[operator]
         too_long = labels.str.len_chars() > limits.LABEL_LENGTH
-        problems.append(
-            (role, labels, too_long, f"is longer than the limit of {limits.LABEL_LENGTH:,} characters")
-        )
+        problems.append((role, labels, too_long, f"is longer than the limit of {limits.LABEL_LENGTH:,} characters"))
     return problems

@@ -19,29 +19,18 @@ def find_header(rows: list[list[str]], wanted: dict[str, str]) -> tuple[int, tup
     widths = Counter(count for count in filled if count > 1)
     usual = max(widths, key=lambda count: (widths[count], count), default=1)
     is_data = [
-        count >= max(3, usual - 2) and any(map(_DATE.match, row))
-        for row, count in zip(rows, filled, strict=True)
+        count >= max(3, usual - 2) and any(map(_DATE.match, row)) for row, count in zip(rows, filled, strict=True)
     ]
     named = [0 if data else roles_named(row, wanted) for row, data in zip(rows, is_data, strict=True)]
     events = [place for place in range(len(rows) - 1) if is_data[place] and is_data[place + 1]]
     candidates = range(events[0] if events else len(rows))
-    place = max(
-        candidates, key=lambda at: (named[at] if named[at] > 1 else 0, filled[at] >= usual), default=0
-    )
+    place = max(candidates, key=lambda at: (named[at] if named[at] > 1 else 0, filled[at] >= usual), default=0)
     width = len(rows[place]) if rows else 0
-    return place, (
-        named[place] if width > 1 else 0,
-        sum(len(row) == width > 1 for row in rows[place:]),
-        width,
-    )
+    return place, (named[place] if width > 1 else 0, sum(len(row) == width > 1 for row in rows[place:]), width)
 
 
 def require_names(cells: list[str], file: str) -> None:
-    if (
-        sum(bool(cell.strip()) for cell in cells) > 1
-        and any(map(_DATE.match, cells))
-        and not roles_named(cells, {})
-    ):
+    if sum(bool(cell.strip()) for cell in cells) > 1 and any(map(_DATE.match, cells)) and not roles_named(cells, {}):
         raise Error(
             f"{file} seems to have no header: its first row holds a date. "
             "Add a row of column names, such as case,activity,timestamp, or point to it with --header-row."

@@ -73,9 +73,7 @@ def record_columns(records: list[dict[str, Any]], file: str) -> dict[str, pl.Ser
     return {name: values for name, (_, values) in zip(names, columns, strict=True)}
 
 
-def _columns(
-    records: list[dict[str, Any]], file: str, prefix: str, depth: int
-) -> Iterator[tuple[str, pl.Series]]:
+def _columns(records: list[dict[str, Any]], file: str, prefix: str, depth: int) -> Iterator[tuple[str, pl.Series]]:
     keys = dict.fromkeys(chain.from_iterable(records))
     check_width(len(keys), file)
     if depth > limits.XML_DEPTH:
@@ -84,17 +82,13 @@ def _columns(
         values = [record.get(key) for record in records]
         kinds = set(map(type, values)) - {type(None)}
         if dict in kinds:
-            yield from _columns(
-                [v if isinstance(v, dict) else {} for v in values], file, f"{prefix}{key}.", depth + 1
-            )
+            yield from _columns([v if isinstance(v, dict) else {} for v in values], file, f"{prefix}{key}.", depth + 1)
         if kinds != {dict}:
             texts = values if kinds <= {str} else list(map(_text, values))
             try:
                 yield prefix + key, pl.Series(texts, dtype=pl.String)
             except UnicodeError:
-                raise Error(
-                    f"{file}: {key!a} holds half of a surrogate pair. Export valid Unicode."
-                ) from None
+                raise Error(f"{file}: {key!a} holds half of a surrogate pair. Export valid Unicode.") from None
 
 
 def _text(value: Any) -> str | None:

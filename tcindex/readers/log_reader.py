@@ -68,9 +68,7 @@ class LogReader:
         summary, options = reading.summary, self.options
         times = self._time_parser(summary)
         times.fallback = lambda: self._order_from_elsewhere(source, summary)
-        maker = EventMaker(
-            summary, times, NumberReader(summary, options.decimal), self.lifecycle, self.bad_rows
-        )
+        maker = EventMaker(summary, times, NumberReader(summary, options.decimal), self.lifecycle, self.bad_rows)
         for batch, columns in self._batches(source, reading, times):
             if columns is None:
                 self.bad_rows.report(len(batch.broken), batch.broken)
@@ -78,15 +76,8 @@ class LogReader:
                 yield maker.events(batch, columns)
                 log.info(f"reading {summary.name}: {summary.rows:,} rows")
         reading.filtered = maker.filtered
-        if (
-            self.lifecycle != "ignore"
-            and summary.rows
-            and not {"lifecycle", "start"} & summary.columns.keys()
-        ):
-            note(
-                summary,
-                "no lifecycle column was found, so every event counts as complete (see --lifecycle-column)",
-            )
+        if self.lifecycle != "ignore" and summary.rows and not {"lifecycle", "start"} & summary.columns.keys():
+            note(summary, "no lifecycle column was found, so every event counts as complete (see --lifecycle-column)")
 
         given = {
             "timezone": options.timezone,
@@ -102,10 +93,7 @@ class LogReader:
     def _time_parser(self, summary: FileSummary) -> TimeParser:
         options = self.options
         return TimeParser(
-            summary,
-            options.timestamp_format,
-            options.timezone or self.remembered.get("timezone"),
-            options.day_first,
+            summary, options.timestamp_format, options.timezone or self.remembered.get("timezone"), options.day_first
         )
 
     def _batches(
@@ -131,11 +119,7 @@ class LogReader:
                 first = not summary.columns
                 given = summary.columns | self.options.columns
                 if not first:
-                    given = {
-                        role: name
-                        for role, name in given.items()
-                        if role in REQUIRED or parts_of(name, columns)
-                    }
+                    given = {role: name for role, name in given.items() if role in REQUIRED or parts_of(name, columns)}
                 summary.columns, decided = choose_columns(columns, given, remembered, summary.name)
                 if first:
                     reading.learnt["columns"] = decided
@@ -146,12 +130,7 @@ class LogReader:
     def _recall_pattern(self, times: TimeParser, values: pl.Series) -> None:
         """A remembered --timestamp-format holds for the files that fit it."""
         pattern = self.remembered.get("timestamp_format")
-        if (
-            pattern
-            and not times.pattern
-            and self.options.day_first is None
-            and not values.dtype.is_temporal()
-        ):
+        if pattern and not times.pattern and self.options.day_first is None and not values.dtype.is_temporal():
             trial = TimeParser(FileSummary(""), pattern, None, None)
             if trial.parse(values.drop_nulls().head(20), "").count():
                 times.pattern = pattern
@@ -166,10 +145,7 @@ class LogReader:
         orders.discard(None)
         if len(orders) != 1 or known == "mixed":
             return None
-        note(
-            summary,
-            f"the order of day and month is that of {'the other' if known is None else 'earlier'} files",
-        )
+        note(summary, f"the order of day and month is that of {'the other' if known is None else 'earlier'} files")
         return bool(orders.pop())
 
     def _order_of(self, source: Log) -> bool | None:

@@ -8,18 +8,13 @@ from tcindex.model.times import DAY, EARLIEST, LATEST
 
 NUMERIC = r"^-?[0-9]{1,19}(?:[.,][0-9]+)?$"
 COMPACT, SPREADSHEET = "compact", "spreadsheet"
-EPOCHS = {
-    "epoch-seconds": 10**9,
-    "epoch-milliseconds": 10**6,
-    "epoch-microseconds": 10**3,
-    "epoch-nanoseconds": 1,
-}
+EPOCHS = {"epoch-seconds": 10**9, "epoch-milliseconds": 10**6, "epoch-microseconds": 10**3, "epoch-nanoseconds": 1}
 """Nanoseconds per unit."""
 
 _COMPACT = r"^((?:19|20|21)[0-9]{2})([0-9]{2})([0-9]{2})(?:([0-9]{2})([0-9]{2})(?:([0-9]{2})(?:[.,]?([0-9]{1,9}))?)?)?$"
 _VALID_COMPACT = r"^(?:19|20|21)[0-9]{2}(?:0[1-9]|1[0-2])(?:0[1-9]|[12][0-9]|3[01])"
-_DIGITS = {5: SPREADSHEET, 9: "epoch-seconds", 10: "epoch-seconds", 12: "epoch-milliseconds", 13: "epoch-milliseconds",
-           15: "epoch-microseconds", 16: "epoch-microseconds", 18: "epoch-nanoseconds", 19: "epoch-nanoseconds"}  # fmt: skip
+_DIGITS = {5: SPREADSHEET} | {9 + 3 * at + more: kind for at, kind in enumerate(EPOCHS) for more in (0, 1)}
+"""The kind that a number of this many digits is, for times from 1973 to 2286."""
 _SPREADSHEET_EPOCH = 25569
 _SPREADSHEET_DAYS = (20_000, 80_000)
 
@@ -61,12 +56,6 @@ def numeric_micros(values: pl.Series, kind: str, guessed: bool) -> pl.Series:
         fits = whole.is_between(*_SPREADSHEET_DAYS) if guessed else pl.lit(True)
     else:
         micros = amount * EPOCHS[kind] // 10**12
-        others = (
-            [digits for digits, other in _DIGITS.items() if other not in (kind, SPREADSHEET)]
-            if guessed
-            else []
-        )
+        others = [digits for digits, other in _DIGITS.items() if other not in (kind, SPREADSHEET)] if guessed else []
         fits = ~pl.nth(1).str.len_bytes().is_in(others)
-    return parts.select(
-        pl.when(fits & micros.is_between(EARLIEST, LATEST)).then(micros).cast(pl.Int64)
-    ).to_series()
+    return parts.select(pl.when(fits & micros.is_between(EARLIEST, LATEST)).then(micros).cast(pl.Int64)).to_series()

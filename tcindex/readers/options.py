@@ -43,9 +43,7 @@ class ReadOptions:
         if self.header_row is not None and self.header_row < 1:
             raise Error("--header-row counts from 1. Give the line that holds the column names.")
         if self.encoding is not None and not is_encoding(self.encoding):
-            raise Error(
-                f"unknown --encoding {shown(self.encoding)}. Write a name such as utf-8, cp1252 or cp1250."
-            )
+            raise Error(f"unknown --encoding {shown(self.encoding)}. Write a name such as utf-8, cp1252 or cp1250.")
 
 
 def is_encoding(name: str) -> bool:

@@ -56,8 +56,7 @@ _NAMES = {
     ),
 }
 _RANKS = {
-    role: {name: rank for rank, names in enumerate(ranks) for name in names.split()}
-    for role, ranks in _NAMES.items()
+    role: {name: rank for rank, names in enumerate(ranks) for name in names.split()} for role, ranks in _NAMES.items()
 }
 
 
@@ -87,11 +86,7 @@ _ESCAPE = "attribute:"
 def exported_name(attribute: str) -> str:
     """An attribute's column in an export. It must not compete with the case, activity and timestamp."""
     competes = any(rank(role, attribute) in (STANDARD, USUAL) for role in REQUIRED)
-    return (
-        _ESCAPE + attribute
-        if competes or attribute.startswith(_ESCAPE) or is_row_index(attribute)
-        else attribute
-    )
+    return _ESCAPE + attribute if competes or attribute.startswith(_ESCAPE) or is_row_index(attribute) else attribute
 
 
 def imported_name(column: str) -> str:

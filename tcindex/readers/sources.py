@@ -78,9 +78,7 @@ def _reading(name: str) -> Iterator[None]:
     try:
         yield
     except EOFError:
-        raise Error(
-            f"{name} ends early: the compressed data is cut short. Copy or export it again."
-        ) from None
+        raise Error(f"{name} ends early: the compressed data is cut short. Copy or export it again.") from None
     except _READ_ERRORS as error:
         cause = getattr(error, "strerror", None) or error
         raise Error(f"cannot read {name}: {cause}. Check that the file is whole and readable.") from None
@@ -90,18 +88,12 @@ def list_files(path: str | os.PathLike[str]) -> list[str]:
     """A file itself, the logs below a folder, or the matches of a glob; in natural order."""
     name = os.path.expanduser(os.fspath(path))
     if os.path.isdir(name):
-        files = [
-            file
-            for file in Path(name).rglob("*")
-            if file.is_file() and not _is_litter(file.relative_to(name))
-        ]
+        files = [file for file in Path(name).rglob("*") if file.is_file() and not _is_litter(file.relative_to(name))]
         return _logs_among([str(file) for file in files], f"the folder {name}")
     if os.path.exists(name):
         return [name]
     if matches := glob.glob(name, recursive=True):
-        return list(
-            dict.fromkeys(file for match in sorted(matches, key=_natural) for file in list_files(match))
-        )
+        return list(dict.fromkeys(file for match in sorted(matches, key=_natural) for file in list_files(match)))
     raise Error(f"no such file: {name}. Check the path.")
 
 
@@ -115,9 +107,7 @@ def _is_litter(path: PurePath) -> bool:
 def _logs_among(names: list[str], place: str) -> list[str]:
     known = _LOG_SUFFIXES | _PACKED_SUFFIXES
     logs = [
-        name
-        for name in names
-        if PurePath(name).suffix.lower() in known and PurePath(name).stem.lower() != "readme"
+        name for name in names if PurePath(name).suffix.lower() in known and PurePath(name).stem.lower() != "readme"
     ]
     if not logs:
         raise Error(f"{place} holds no event log (CSV, XES, Parquet, JSON Lines or xlsx). Name the files.")
@@ -133,7 +123,7 @@ def _natural(name: str) -> list[str]:
 
 def sources_in_file(path: str, forced_format: str | None) -> list[Source]:
     if os.path.isfile(path):
-        return list(_unpack(path, partial(open, os.path.abspath(path), "rb"), forced_format, 0, path))
+        return list(_unpack(path, partial(_plain, os.path.abspath(path)), forced_format, 0, path))
     # A pipe can be read only once.
     with _reading(path), open(path, "rb") as pipe:
         return sources_in_bytes(path, pipe.read(), forced_format)
@@ -156,11 +146,7 @@ def _unpack(name: str, opener: Opener, forced: str | None, depth: int, path: str
     if members is None:
         yield Source(name, forced or detect_format(name, head), opener, path)
         return
-    names = [
-        member.filename
-        for member in members
-        if not member.is_dir() and not _is_litter(PurePath(member.filename))
-    ]
+    names = [member.filename for member in members if not member.is_dir() and not _is_litter(PurePath(member.filename))]
     if any(member.flag_bits & 1 for member in members):
         raise Error(f"{name} is protected by a password. Unpack it first.")
     if {"xl/workbook.xml", "xl/workbook.bin", "META-INF/manifest.xml"} & set(names):
@@ -168,6 +154,10 @@ def _unpack(name: str, opener: Opener, forced: str | None, depth: int, path: str
         return
     for member in names if len(names) == 1 else _logs_among(names, name):
         yield from _unpack(f"{name}/{member}", partial(_zipped, opener, member), forced, depth + 1, None)
+
+
+def _plain(path: str) -> IO[bytes]:
+    return open(path, "rb")
 
 
 @contextmanager

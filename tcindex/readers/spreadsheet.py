@@ -29,10 +29,7 @@ def read_spreadsheet(source: Source, options: ReadOptions, summary: FileSummary)
     cells, (place, _) = sheets[name], headers[name]
     summary.format = f"spreadsheet, sheet {shown(name)}"
     if len(sheets) > 1:
-        note(
-            summary,
-            f"the other sheets were passed over: {listed(sheet for sheet in sheets if sheet != name)}",
-        )
+        note(summary, f"the other sheets were passed over: {listed(sheet for sheet in sheets if sheet != name)}")
     header = [cell or "" for cell in cells.row(place)]
     require_names(header, source.name)
     # A cell that holds only a time of day reads as that time on the spreadsheet's day zero.
@@ -54,15 +51,11 @@ def _load_sheets(source: Source, wanted: str | None) -> dict[str, pl.DataFrame]:
             if wanted not in names and wanted not in numbered:
                 raise Error(f"{source.name} has no sheet {shown(wanted)}.{suggestion(wanted, names)}")
             names = [wanted if wanted in names else numbered[wanted]]
-        sheets = {
-            name: book.load_sheet(name, header_row=None, skip_rows=0, dtypes="string") for name in names
-        }
+        sheets = {name: book.load_sheet(name, header_row=None, skip_rows=0, dtypes="string") for name in names}
         frames = {name: sheet.to_polars() for name, sheet in sheets.items() if sheet.height and sheet.width}
     except fastexcel.FastExcelError as error:
         cause = str(error).partition("\n")[0]
-        raise Error(
-            f"cannot read the workbook {source.name} ({cause}). Save it again as xlsx or CSV."
-        ) from None
+        raise Error(f"cannot read the workbook {source.name} ({cause}). Save it again as xlsx or CSV.") from None
     return frames
 
 
@@ -70,8 +63,7 @@ def _header(cells: pl.DataFrame, options: ReadOptions) -> tuple[int, int]:
     """The header's row, and how many roles it names."""
     skipped = min((options.header_row or 1), cells.height) - 1
     rows = [
-        [cell or "" for cell in row]
-        for row in cells.slice(skipped, 1 if options.header_row else SAMPLE_ROWS).rows()
+        [cell or "" for cell in row] for row in cells.slice(skipped, 1 if options.header_row else SAMPLE_ROWS).rows()
     ]
     place, (roles, _, _) = find_header(rows, options.columns)
     return skipped + place, roles

@@ -19,17 +19,11 @@ from tcindex.readers.sources import Source
 
 
 def is_table(value: object) -> bool:
-    return (
-        isinstance(value, pl.DataFrame | pl.LazyFrame)
-        or _is_pandas(value)
-        or hasattr(value, "__arrow_c_stream__")
-    )
+    return isinstance(value, pl.DataFrame | pl.LazyFrame) or _is_pandas(value) or hasattr(value, "__arrow_c_stream__")
 
 
 def _is_pandas(value: object) -> bool:
-    return any(
-        kind.__name__ == "DataFrame" and kind.__module__.startswith("pandas") for kind in type(value).__mro__
-    )
+    return any(kind.__name__ == "DataFrame" and kind.__module__.startswith("pandas") for kind in type(value).__mro__)
 
 
 def to_frame(table: Any) -> pl.DataFrame:
@@ -47,7 +41,7 @@ def to_frame(table: Any) -> pl.DataFrame:
 def _from_pandas(column: Any) -> pl.Series:
     try:
         if column.dtype != object:
-            return pl.from_pandas(column)  # type: ignore[return-value]
+            return pl.from_pandas(column)
     except (ImportError, TypeError, ValueError, pl.exceptions.PolarsError):
         pass
     # Mixed Python objects, or pandas without pyarrow.
@@ -73,9 +67,7 @@ def read_parquet(source: Source, options: ReadOptions, summary: FileSummary) -> 
             yield from read_frame(pl.scan_parquet(data), summary)
         except (pl.exceptions.PolarsError, pl.exceptions.PanicException) as error:
             cause = str(error).partition("\n")[0]
-            raise Error(
-                f"{source.name} is a damaged or cut-short Parquet file ({cause}). Export it again."
-            ) from None
+            raise Error(f"{source.name} is a damaged or cut-short Parquet file ({cause}). Export it again.") from None
 
 
 def text_of(column: pl.Series, name: str, whole_floats: bool = False) -> pl.Series:
@@ -96,13 +88,9 @@ def text_of(column: pl.Series, name: str, whole_floats: bool = False) -> pl.Seri
     elif isinstance(kind, pl.Struct):
         return column.struct.json_encode().replace("null", None)
     elif kind.is_nested() or kind == pl.Object:
-        texts = [
-            "; ".join(map(as_text, cell)) if isinstance(cell, list) else cell for cell in column.to_list()
-        ]
+        texts = ["; ".join(map(as_text, cell)) if isinstance(cell, list) else cell for cell in column.to_list()]
         return pl.Series([None if cell is None else as_text(cell) for cell in texts], dtype=pl.String)
     try:
         return column.cast(pl.String)
     except pl.exceptions.PolarsError:
-        raise Error(
-            f"the column {shown(name)} holds {kind} values that are not text. Convert or drop it."
-        ) from None
+        raise Error(f"the column {shown(name)} holds {kind} values that are not text. Convert or drop it.") from None

@@ -45,16 +45,10 @@ def utf8_pieces(stream: IO[bytes], summary: FileSummary, encoding: str | None) -
 
 def _legacy_text(data: bytes, summary: FileSummary) -> str | None:
     # A file that is UTF-8 in places is a mixture, which no single encoding reads rightly.
-    if (
-        re.search(rb"[\xc2-\xc5][\x80-\xbf]|\xe2[\x80-\x84][\x80-\xbf]", data)
-        or (text := as_western(data)) is None
-    ):
+    if re.search(rb"[\xc2-\xc5][\x80-\xbf]|\xe2[\x80-\x84][\x80-\xbf]", data) or (text := as_western(data)) is None:
         return None
     example = re.search(r"\w{0,20}[^\x00-\x7f]\w{0,20}", text)
-    note(
-        summary,
-        f"not UTF-8, so read as Windows-1252, as in {shown(example and example[0])} (else use --encoding)",
-    )
+    note(summary, f"not UTF-8, so read as Windows-1252, as in {shown(example and example[0])} (else use --encoding)")
     return text
 
 
@@ -80,8 +74,6 @@ def whole_lines(pieces: Iterator[bytes], name: str) -> Iterator[bytes]:
         data, carry, piece = data[:cut], data[cut:], following
         lines += data.count(b"\n")
         if len(carry) > limits.RECORD_BYTES:
-            raise Error(
-                f"{name}, line {lines}: the line is over {limits.RECORD_BYTES >> 20} MB long. Check the file."
-            )
+            raise Error(f"{name}, line {lines}: the line is over {limits.RECORD_BYTES >> 20} MB long. Check the file.")
         if data:
             yield data

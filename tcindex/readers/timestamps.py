@@ -30,9 +30,7 @@ _CLOCK = (
     r"(?P<hour>[0-9]{1,2})[:.](?P<minute>[0-9]{2})(?:[:.](?P<second>[0-9]{2})(?:[.,:](?P<fraction>[0-9]+))?)?"
     r" ?(?:(?P<half>[ap])\.? ?m\b\.?|uhr)?"
 )
-_GENERAL = (
-    rf"^(?P<date>.+?)(?:(?:[ t_]|, ?| - ){_CLOCK} ?(?P<zone>[^0-9:., ].*?)?(?: (?P<year>[0-9]{{4}}))?)?$"
-)
+_GENERAL = rf"^(?P<date>.+?)(?:(?:[ t_]|, ?| - ){_CLOCK} ?(?P<zone>[^0-9:., ].*?)?(?: (?P<year>[0-9]{{4}}))?)?$"
 _REWRITES = (
     (r"\s+", " "),
     (r"^([0-9]{8}|[0-9]{4}-[0-9]{2}-[0-9]{2})[ t_-]([0-9]{2})([0-9]{2})([0-9]{2})(\b|z)", "$1 $2:$3:$4$5"),
@@ -49,9 +47,7 @@ class OrderUnsettled(Error):
 class TimeParser:
     """Parses the batches of one file. `day_first` is the order in force; `fallback` serves if none is."""
 
-    def __init__(
-        self, summary: FileSummary, pattern: str | None, zone: str | None, day_first: bool | None
-    ) -> None:
+    def __init__(self, summary: FileSummary, pattern: str | None, zone: str | None, day_first: bool | None) -> None:
         self.summary = summary
         self.pattern = pattern
         self.zone = zone
@@ -66,7 +62,7 @@ class TimeParser:
             micros = self._typed(column.cast(pl.Datetime("us")) if column.dtype == pl.Date else column)
         else:
             micros = self._text(text_of(column, name, whole_floats=True), name)
-        return micros.set(~micros.is_between(EARLIEST, LATEST).fill_null(True), None)  # type: ignore[arg-type]
+        return micros.set(~micros.is_between(EARLIEST, LATEST).fill_null(True), None)
 
     def _typed(self, column: pl.Series) -> pl.Series:
         micros = column.dt.epoch("us")
@@ -98,7 +94,8 @@ class TimeParser:
             return kind
         raise Error(
             f"{self.summary.name}: cannot tell what the numbers in {shown(name)} count, such as {numbers[0]}. "
-            "Say so with --timestamp-format: epoch-seconds, epoch-milliseconds, spreadsheet, or a pattern like %Y%m%d%H%M."
+            "Say so with --timestamp-format: epoch-seconds, epoch-milliseconds, spreadsheet, "
+            "or a pattern such as %Y%m%d%H%M."
         )
 
     def _with_pattern(self, values: pl.Series, pattern: str) -> pl.Series:
@@ -119,7 +116,7 @@ class TimeParser:
             ) from None
         if "%Y" in native:
             # %Y accepts two digits, and would put 24 in the first century.
-            parsed = parsed.set((parsed.dt.year() < 100).fill_null(False), None)  # type: ignore[arg-type]
+            parsed = parsed.set((parsed.dt.year() < 100).fill_null(False), None)
         return parsed.dt.epoch("us") if "%s" in native else self._typed(parsed)
 
     def _written(self, values: pl.Series, name: str) -> pl.Series:
@@ -130,9 +127,7 @@ class TimeParser:
             for zone, zone_shape in _ISO_ZONES.items():
                 if first.str.contains(shape := _ISO % (separator, zone_shape)).all():
                     text = pl.col("text")
-                    parsed = text.str.to_datetime(
-                        f"%Y-%m-%d{separator}%H:%M:%S%.f{zone}", time_unit="us", strict=False
-                    )
+                    parsed = text.str.to_datetime(f"%Y-%m-%d{separator}%H:%M:%S%.f{zone}", time_unit="us", strict=False)
                     fast = pl.when(text.str.contains(shape)).then(parsed.dt.epoch("us"))
                     micros = values.to_frame("text").lazy().select(fast).collect().to_series()
                     micros = micros if zone else self._localised(micros)
@@ -148,13 +143,9 @@ class TimeParser:
         readings = {date: read_date(date) for date in dates.drop_nulls().unique(maintain_order=True)}
         field = "day_first" if self._settle(readings, values, dates, name) else "month_first"
         days = _mapped(dates, {date: getattr(reading, field) for date, reading in readings.items()})
-        offsets = _mapped(
-            parts["zone"], {zone: read_offset(zone) for zone in parts["zone"].drop_nulls().unique()}
-        )
+        offsets = _mapped(parts["zone"], {zone: read_offset(zone) for zone in parts["zone"].drop_nulls().unique()})
 
-        hour, minute, second = (
-            pl.col(unit).cast(pl.Int64).fill_null(0) for unit in ("hour", "minute", "second")
-        )
+        hour, minute, second = (pl.col(unit).cast(pl.Int64).fill_null(0) for unit in ("hour", "minute", "second"))
         fraction = pl.col("fraction").fill_null("0").str.head(6).str.pad_end(6, "0").cast(pl.Int64)
         half = pl.col("half")
         hours = pl.when(half.is_null()).then(hour).otherwise(hour % 12 + (half == "p") * 12)
@@ -162,18 +153,15 @@ class TimeParser:
         valid = (minute < 60) & (second <= 60) & (clock <= DAY) & (half.is_null() | (hour <= 12))
         local = days * DAY + parts.select(pl.when(valid).then(clock)).to_series()
         unzoned = parts["zone"].is_null()
-        return self._localised(local.set(~unzoned, None)).zip_with(unzoned, local - offsets)  # type: ignore[arg-type]
+        return self._localised(local.set(~unzoned, None)).zip_with(unzoned, local - offsets)
 
-    def _settle(
-        self, readings: dict[str, DateReadings], values: pl.Series, dates: pl.Series, name: str
-    ) -> bool:
+    def _settle(self, readings: dict[str, DateReadings], values: pl.Series, dates: pl.Series, name: str) -> bool:
         """Whether the day comes first. Dates that contradict the order in force become bad rows."""
-        open_dates = {
-            date: reading for date, reading in readings.items() if reading.day_first != reading.month_first
-        }
+        open_dates = {date: reading for date, reading in readings.items() if reading.day_first != reading.month_first}
         if not self._order_given and _may_start_with_year(readings):
             raise Error(
-                f"{self.summary.name}: dates such as {shown(values[0])} in {shown(name)} may start or end with the year. "
+                f"{self.summary.name}: dates such as {shown(values[0])} in {shown(name)} "
+                "may start or end with the year. "
                 "Pass --day-first or --month-first, or a --timestamp-format such as '%y-%m-%d %H:%M'."
             )
         if not open_dates:
@@ -222,9 +210,7 @@ class TimeParser:
                 "some times fall in an hour that daylight saving repeats or skips; the earlier offset was used",
             )
             some = local.gather(odd)
-            micros = micros.scatter(
-                odd, instants(some, "earliest").fill_null(instants(some - DAY, "latest") + DAY)
-            )
+            micros = micros.scatter(odd, instants(some, "earliest").fill_null(instants(some - DAY, "latest") + DAY))
         return micros
 
 

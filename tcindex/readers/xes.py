@@ -33,13 +33,9 @@ def read_xes(source: Source, options: ReadOptions, summary: FileSummary) -> Iter
 
         events, traces = piece.named("event", (1, 2)), piece.named("trace", (1,))
         # An event is in the log itself, or in the last trace opened before it.
-        trace_of = np.searchsorted(traces, events) - 1
         in_trace = np.isin(piece.parents(events), traces)
         wanted = in_trace | (tags.depth[events] == 1)
-        events, trace_of = (
-            events[wanted],
-            pl.Series(np.where(in_trace, trace_of, _NONE)[wanted]).replace(_NONE, None),
-        )
+        events, trace_of = (events[wanted], pl.Series(np.where(in_trace, trace_of, _NONE)[wanted]).replace(_NONE, None))
         empty_traces += len(traces) - trace_of.drop_nulls().n_unique()
 
         columns = piece.attributes_of(events)
@@ -80,9 +76,7 @@ class _Piece:
 
     def globals(self, scope: str) -> Array:
         found = self.named("global", (1,))
-        return found[
-            (self.tags.kinds["key"].gather(self.tags.kind[found]).fill_null("event") == scope).to_numpy()
-        ]
+        return found[(self.tags.kinds["key"].gather(self.tags.kind[found]).fill_null("event") == scope).to_numpy()]
 
     def parents(self, elements: Array) -> Array:
         parents = np.full(len(elements), _NONE)

@@ -9,7 +9,7 @@ from __future__ import annotations
 import html
 import re
 from collections.abc import Iterator
-from concurrent.futures import ThreadPoolExecutor
+from concurrent.futures import Future, ThreadPoolExecutor
 from dataclasses import dataclass
 from xml.parsers import expat
 
@@ -25,9 +25,7 @@ from tcindex.readers.sources import Source
 from tcindex.readers.text import utf8_pieces
 
 _DECLARED = re.compile(rb"""\s*<\?xml[^>]*encoding\s*=\s*["']([^"']+)""")
-_NOT_A_TAG = re.compile(
-    rb"<(?:!--.*?-->|!\[CDATA\[.*?\]\]>|\?.*?\?>|!DOCTYPE[^>]*>|(?P<open>[!?].*))", re.DOTALL
-)
+_NOT_A_TAG = re.compile(rb"<(?:!--.*?-->|!\[CDATA\[.*?\]\]>|\?.*?\?>|!DOCTYPE[^>]*>|(?P<open>[!?].*))", re.DOTALL)
 _QUOTED = r"""(?:"[^"]*"|'[^']*')"""
 _TAG = (
     r"^(?P<closing>/)?(?:[^ \t\r\n/>:]+:)?(?P<name>[^ \t\r\n/>]+)"
@@ -50,26 +48,22 @@ class Tags:
     line: Array
 
 
-def read_tags(
-    source: Source, options: ReadOptions, summary: FileSummary, root: str, unit: str
-) -> Iterator[Tags]:
+def read_tags(source: Source, options: ReadOptions, summary: FileSummary, root: str, unit: str) -> Iterator[Tags]:
     """Every piece but the last ends where a `unit` element closes."""
     with source.open() as stream:
         head = stream.read(1024)
     declared = _DECLARED.match(head) if not marked_encoding(head) else None
     encoding = options.encoding or (declared[1].decode("ascii", "replace") if declared else None)
     if encoding and not is_encoding(encoding):
-        raise Error(
-            f"{source.name} declares the unknown encoding {shown(encoding)}. Name it with --encoding."
-        )
+        raise Error(f"{source.name} declares the unknown encoding {shown(encoding)}. Name it with --encoding.")
     # Text that a tool wrote to a string and then saved as UTF-8 still declares UTF-16.
     if declared and not options.encoding and "a".encode(encoding or "ascii") != b"a":
         encoding = None
     checker = _Checker(source.name, root)
     closing = re.compile(rb".*</(?:[^\s<>:]+:)?%s\s*>" % unit.encode(), re.DOTALL)
-    carry, line, depth = b"", 1, 0
+    carry = b""
     with source.open() as stream, ThreadPoolExecutor(1) as pool:
-        splitting = None
+        splitting: Future[tuple[Tags, int, int]] | None = None
         for piece in _pieces(utf8_pieces(stream, summary, encoding)):
             # Expat holds the GIL and Polars does not, so this piece is checked while the last is split.
             checker.feed(piece)
@@ -78,11 +72,11 @@ def read_tags(
             cut = (end.end() if end else 0) if piece else len(data)
             carry = data[cut:] + unfinished
             if cut:
-                if splitting:
-                    tags, line, depth = splitting.result()
-                splitting, previous = pool.submit(_split, data[:cut], line, depth, source.name), splitting
-                if previous:
-                    yield tags
+                finished = splitting.result() if splitting else None
+                line, depth = finished[1:] if finished else (1, 0)
+                splitting = pool.submit(_split, data[:cut], line, depth, source.name)
+                if finished:
+                    yield finished[0]
         if splitting:
             yield splitting.result()[0]
 
@@ -127,13 +121,9 @@ def _split(data: bytes, line: int, depth: int, file: str) -> tuple[Tags, int, in
     breaks = distinct.str.count_matches("\n", literal=True).to_numpy()[kind]
     depths, lines = np.cumsum(step, dtype=np.int32) + depth, np.cumsum(breaks, dtype=np.int64) + line
     if depths.max(initial=0) > limits.XML_DEPTH:
-        raise Error(
-            f"{file}, line {lines[depths.argmax()]}: elements nest over {limits.XML_DEPTH} deep. Flatten them."
-        )
+        raise Error(f"{file}, line {lines[depths.argmax()]}: elements nest over {limits.XML_DEPTH} deep. Flatten them.")
     opening = np.flatnonzero(step >= 0)
-    kinds = pl.DataFrame(
-        {"name": kinds["name"], "key": _unquoted(kinds["key"]), "value": _unquoted(kinds["value"])}
-    )
+    kinds = pl.DataFrame({"name": kinds["name"], "key": _unquoted(kinds["key"]), "value": _unquoted(kinds["value"])})
     tags = Tags(kinds, kind[opening], (depths - step)[opening], (lines - breaks)[opening])
     return tags, int(lines.max(initial=line)), depth + int(step.sum())
 
@@ -185,6 +175,4 @@ class _Checker:
         if name.rpartition(":")[2] != self._root:
             self._check_root(name)
         if system or public or has_subset:
-            raise Error(
-                f"{self._file} has a DOCTYPE that could define entities, which are never read. Remove it."
-            )
+            raise Error(f"{self._file} has a DOCTYPE that could define entities, which are never read. Remove it.")

@@ -23,9 +23,7 @@ def choose_format(given: str | None, output: Path | None, suffixes: Mapping[str,
     if output is None or not output.suffix:
         return formats[0]
     if output.suffix.lower() not in suffixes:
-        raise Error(
-            f"cannot tell the format of {output}. End its name in {', '.join(suffixes)}, or pass --format."
-        )
+        raise Error(f"cannot tell the format of {output}. End its name in {', '.join(suffixes)}, or pass --format.")
     return suffixes[output.suffix.lower()]
 
 

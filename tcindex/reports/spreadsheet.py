@@ -36,9 +36,7 @@ def _write(rows: Iterator[Sequence[str]], file: IO[bytes], mark: bool) -> None:
         file.write(text.getvalue().encode(errors="replace"))
 
 
-def write_results(
-    results: Iterable[Result], evidence: bool, verbatim: bool, file: IO[bytes], mark: bool
-) -> None:
+def write_results(results: Iterable[Result], evidence: bool, verbatim: bool, file: IO[bytes], mark: bool) -> None:
     """One row per rule and flagged or pending case."""
     safe = str if verbatim else inert
     details = [field.name for field in fields(Evidence)[1:]] if evidence else []

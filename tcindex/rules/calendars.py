@@ -51,9 +51,7 @@ class Calendar:
     def __post_init__(self) -> None:
         holidays = self.holidays if is_list(self.holidays) else [self.holidays]
         opening = _Opening(
-            parse_zone(one_text(self.timezone)),
-            _week(self.days, self.hours),
-            frozenset(map(_holiday, holidays)),
+            parse_zone(one_text(self.timezone)), _week(self.days, self.hours), frozenset(map(_holiday, holidays))
         )
         object.__setattr__(self, "_opening", opening)
 
@@ -62,9 +60,7 @@ def _weekdays(value: Any) -> set[int]:
     days: set[int] = set()
     for part in ",".join(some_texts(value)).split(","):
         ends = [name.strip().lower() for name in re.split("[-–]", part)]
-        numbers = [
-            n for name in ends for n, day in enumerate(_WEEKDAYS) if len(name) > 1 and day.startswith(name)
-        ]
+        numbers = [n for name in ends for n, day in enumerate(_WEEKDAYS) if len(name) > 1 and day.startswith(name)]
         if len(numbers) != len(ends) or len(ends) > 2:
             raise Error(f"{shown(part)} is not a weekday. Write days like mon-fri or [mon, wed, sat].")
         days.update((numbers[0] + step) % 7 for step in range((numbers[-1] - numbers[0]) % 7 + 1))
@@ -75,9 +71,7 @@ def _spans(value: Any) -> Spans:
     spans = []
     for part in ",".join(some_texts(value)).split(","):
         match = _SPAN.fullmatch(part.strip())
-        start, end = (
-            (int(match[1]) * 60 + int(match[2]), int(match[3]) * 60 + int(match[4])) if match else (0, 0)
-        )
+        start, end = (int(match[1]) * 60 + int(match[2]), int(match[3]) * 60 + int(match[4])) if match else (0, 0)
         if start == end or start >= _DAY_MINUTES or end > _DAY_MINUTES:
             raise Error(f'{shown(part)} is not a span of hours. Write it like "09:00-17:00".')
         spans.append((start, end if end > start else end + _DAY_MINUTES))

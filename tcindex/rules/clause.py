@@ -116,11 +116,7 @@ def make_clause(name: object, given: dict[str, Any]) -> Clause:
         raise KeyedError(("pattern", f"unknown pattern {shown(name)}.{hint}"), *problems)
     problems += _misplaced_keys(pattern, given)
 
-    window = {
-        pattern.delta if key == "delta" else key: parsed[key]
-        for key in ("delta", *WINDOW_KEYS)
-        if key in parsed
-    }
+    window = {pattern.delta if key == "delta" else key: parsed[key] for key in ("delta", *WINDOW_KEYS) if key in parsed}
     low = window.get("exactly", window.get("at_least", 0))
     high = window.get("exactly", window.get("within", ENDLESS))
     least, most = pattern.occurrences
@@ -163,9 +159,7 @@ def _misplaced_keys(pattern: Pattern, given: dict[str, Any]) -> list[tuple[str, 
         for key in given
         if key not in own and key not in COMMON_KEYS
     ]
-    problems += [
-        ("pattern", f"{pattern.name} needs {key}. Add it.") for key in pattern.required if key not in given
-    ]
+    problems += [("pattern", f"{pattern.name} needs {key}. Add it.") for key in pattern.required if key not in given]
     if Span() in pattern.checks and not given.keys() & set(WINDOW_KEYS):
         problems.append(("pattern", f"{pattern.name} needs a window. Add within, at_least or exactly."))
     return problems

@@ -24,11 +24,7 @@ class Comparison:
     values: tuple[str, ...]
 
     def __post_init__(self) -> None:
-        if (
-            self.operator in ORDERINGS
-            and as_number(self.values[0]) is None
-            and as_instant(self.values[0]) is None
-        ):
+        if self.operator in ORDERINGS and as_number(self.values[0]) is None and as_instant(self.values[0]) is None:
             raise Error(
                 f"{shown(self.values[0])} is neither a number nor an ISO date, so {self.attribute} cannot be "
                 "compared with it. Write it like 1500.50 or 2024-03-01."

@@ -54,14 +54,10 @@ def parse_declare(text: str, file: str) -> tuple[RuleSet, list[str]]:
 def _keys(match: re.Match[str], declared: set[str]) -> dict[str, Any]:
     template = re.sub("[ _-]", "", match[1]).lower()
     if template not in _TEMPLATES or (match[2] and template not in _COUNTED):
-        raise Error(
-            f"unknown template {shown(match[1].strip() + match[2])}.{suggestion(template, _TEMPLATES)}"
-        )
+        raise Error(f"unknown template {shown(match[1].strip() + match[2])}.{suggestion(template, _TEMPLATES)}")
     pattern = PATTERNS[_TEMPLATES[template]]
     unary = "activity" in pattern.required
-    activation_text, target_text, window = _slots(
-        match[4] or "", unary or isinstance(pattern.checks[0], Choice)
-    )
+    activation_text, target_text, window = _slots(match[4] or "", unary or isinstance(pattern.checks[0], Choice))
     activation = parse_data_condition(activation_text, "A").where
     keys: dict[str, Any] = {"pattern": pattern.name, **_window(window)}
     if unary:
@@ -100,9 +96,7 @@ def _window(text: str) -> dict[str, str]:
     if not text:
         return {}
     if not (match := _WINDOW.fullmatch(text)):
-        raise Error(
-            f"cannot read the time condition {shown(text)}. Write min,max,unit with s, m, h or d: 0,3,d."
-        )
+        raise Error(f"cannot read the time condition {shown(text)}. Write min,max,unit with s, m, h or d: 0,3,d.")
     low, high = (amount + match[3].lower() for amount in (match[1], match[2]))
     return {"within": high} | ({"at_least": low} if parse_duration(low) else {})
 
@@ -117,9 +111,7 @@ def _occurrences(template: str, count: int) -> dict[str, Any]:
 
 def _two_activities(text: str, declared: set[str]) -> tuple[str, str]:
     """A label may hold a comma itself; the declared activities then tell where to split."""
-    splits = [
-        (as_text(text[: comma.start()]), as_text(text[comma.end() :])) for comma in re.finditer(",", text)
-    ]
+    splits = [(as_text(text[: comma.start()]), as_text(text[comma.end() :])) for comma in re.finditer(",", text)]
     if len(splits) > 1:
         splits = [split for split in splits if set(split) <= declared]
     if len(splits) != 1:

@@ -31,9 +31,7 @@ def read_text(path: str) -> str:
             f"cannot read the rule file {path}: {getattr(error, 'strerror', error)}. Check the path."
         ) from None
     if len(data) > limits.RULE_FILE_BYTES:
-        raise RuleError(
-            f"{path} is over {limits.RULE_FILE_BYTES >> 20} MB, too large for a rule file. Split it."
-        )
+        raise RuleError(f"{path} is over {limits.RULE_FILE_BYTES >> 20} MB, too large for a rule file. Split it.")
     encoding = marked_encoding(data)
     try:
         text = data.decode(encoding or "utf-8")
@@ -84,10 +82,7 @@ class _Builder:
     def document(self, events: Iterator[Any]) -> Any:
         documents: list[Any] = []
         for event in events:
-            if (
-                isinstance(event, yaml.DocumentStartEvent)
-                and (value := self._node(next(events), events, 0)) != ""
-            ):
+            if isinstance(event, yaml.DocumentStartEvent) and (value := self._node(next(events), events, 0)) != "":
                 if documents:
                     raise self._error(event, "a second YAML document starts here. Put all rules in one list.")
                 documents.append(value)
@@ -106,9 +101,7 @@ class _Builder:
             value = event.value
         elif isinstance(event, yaml.AliasEvent):
             if event.anchor not in self._anchors:
-                raise self._error(
-                    event, f"the alias *{event.anchor} is not defined above. Define it, or add quotes."
-                )
+                raise self._error(event, f"the alias *{event.anchor} is not defined above. Define it, or add quotes.")
             value, size = self._anchors[event.anchor]
             self._values += size
         elif depth > limits.RULE_DEPTH:
@@ -120,13 +113,9 @@ class _Builder:
         else:
             value = self._mapping(event, events, depth)
         if self._values > limits.RULE_VALUES:
-            raise self._error(
-                event, f"with its aliases the file has over {limits.RULE_VALUES:,} values. Use fewer."
-            )
+            raise self._error(event, f"with its aliases the file has over {limits.RULE_VALUES:,} values. Use fewer.")
         if getattr(event, "tag", None) not in (None, "!", "tag:yaml.org,2002:str"):
-            raise self._error(
-                event, f"YAML tags such as {shown(event.tag)} are not read. Put the text in quotes."
-            )
+            raise self._error(event, f"YAML tags such as {shown(event.tag)} are not read. Put the text in quotes.")
         if event.anchor and not isinstance(event, yaml.AliasEvent):
             self._anchors[event.anchor] = (value, self._values - before)
         return value
@@ -141,9 +130,7 @@ class _Builder:
             if key == "<<":
                 inherited += value if isinstance(value, list) else [value]
             elif key in mapping:
-                twice = (
-                    f"the key {shown(key)} appears twice, also on line {mapping.key_lines[key]}. Keep one."
-                )
+                twice = f"the key {shown(key)} appears twice, also on line {mapping.key_lines[key]}. Keep one."
                 self.problems.append(str(self._error(event, twice)))
             else:
                 mapping[key], mapping.key_lines[key] = value, event.start_mark.line + 1

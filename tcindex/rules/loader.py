@@ -73,7 +73,7 @@ class _Loader:
             self._rule(entry, origin if self.file else Origin(f"rule {number}"), 1)
             for number, entry in enumerate(entries, 1)
         ]
-        lists = {key: document[key] or () for key in ("activities", "closed_by") if key in document}
+        lists: dict[str, Any] = {key: document[key] or () for key in ("activities", "closed_by") if key in document}
         try:
             rules = RuleSet([rule for rule in built if rule is not None], _origin=origin, **lists)
         except RuleError as error:
@@ -88,9 +88,7 @@ class _Loader:
         known = list(known)
         for key in node:
             if key not in known:
-                self.problems.append(
-                    f"{origin.at(key)}unknown key {shown(key)}.{suggestion(str(key), known)}"
-                )
+                self.problems.append(f"{origin.at(key)}unknown key {shown(key)}.{suggestion(str(key), known)}")
         return {key: value for key, value in node.items() if key in known}
 
     def _read_calendars(self, calendars: Any, outer: Origin) -> None:
@@ -121,9 +119,7 @@ class _Loader:
         if len(kinds) != 1:
             if isinstance(node, Mapping):
                 self._known_keys(node, ("pattern", *COMBINATORS, *KEYS), origin)
-            self.problems.append(
-                f"{origin.at()}a rule needs exactly one of the keys pattern, and, or and not."
-            )
+            self.problems.append(f"{origin.at()}a rule needs exactly one of the keys pattern, and, or and not.")
             return None
         [kind] = kinds
         keys = self._known_keys(node, (kind, *(KEYS if kind == "pattern" else COMMON_KEYS)), origin)
@@ -131,9 +127,7 @@ class _Loader:
             if kind == "pattern":
                 return Rule(**self._with_calendar(keys, origin), _origin=origin)
             entries = keys.pop(kind)
-            children = [
-                self._rule(entry, origin, depth + 1) for entry in (entries if is_list(entries) else [entries])
-            ]
+            children = [self._rule(entry, origin, depth + 1) for entry in (entries if is_list(entries) else [entries])]
             sound = [child for child in children if child is not None]
             return COMBINATORS[kind](*sound, **keys, _origin=origin) if sound or not children else None
         except KeyedError as error:

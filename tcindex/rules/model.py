@@ -103,7 +103,7 @@ class _Combination(_Node):
         name: str | None = None,
         description: str | None = None,
         cases_where: Where | None = None,
-        _origin: Origin = Origin(),  # noqa: B008
+        _origin: Origin = Origin(),
     ) -> None:
         super().__init__(name=name, description=description, cases_where=cases_where, _origin=_origin)
         word = type(self).__name__.lower()
@@ -173,9 +173,7 @@ class RuleSet(Sequence[AnyRule]):
     def __post_init__(self) -> None:
         rules = tuple(self.rules) if is_list(self.rules) else (self.rules,)
         if not all(isinstance(rule, AnyRule) for rule in rules):
-            raise RuleError(
-                "a RuleSet holds Rule, And, Or and Not objects. Pass dicts to check() or load_rules()."
-            )
+            raise RuleError("a RuleSet holds Rule, And, Or and Not objects. Pass dicts to check() or load_rules().")
         object.__setattr__(self, "rules", rules)
         problems = []
         for key in ("activities", "closed_by"):
@@ -187,9 +185,7 @@ class RuleSet(Sequence[AnyRule]):
         named = set()
         for rule in self.rules:
             if (name := rule._parsed.get("name")) in named:
-                problems.append(
-                    f"{rule._origin.at('name')}the name {shown(name)} is used twice. Rename one rule."
-                )
+                problems.append(f"{rule._origin.at('name')}the name {shown(name)} is used twice. Rename one rule.")
             if name:
                 named.add(name)
         if problems:

@@ -25,12 +25,7 @@ def _one_or_list(item: Schema) -> Schema:
 
 
 def _object(properties: Schema, required: tuple[str, ...] = ()) -> Schema:
-    return {
-        "type": "object",
-        "properties": properties,
-        "required": list(required),
-        "additionalProperties": False,
-    }
+    return {"type": "object", "properties": properties, "required": list(required), "additionalProperties": False}
 
 
 def _keys(names: tuple[str, ...]) -> Schema:
@@ -57,9 +52,7 @@ def rule_schema() -> Schema:
     comparisons = _object(dict.fromkeys(ORDERINGS, text) | {"ne": texts}) | {"minProperties": 1}
     tests = {"type": "object", "minProperties": 1, "additionalProperties": {"anyOf": [texts, comparisons]}}
     names = [pattern.name for pattern in PATTERNS.values()]
-    leaf = _object(
-        {"pattern": {"anyOf": [{"enum": names}, *map(_any_case, names)]}} | _keys(tuple(KEYS)), ("pattern",)
-    )
+    leaf = _object({"pattern": {"anyOf": [{"enum": names}, *map(_any_case, names)]}} | _keys(tuple(KEYS)), ("pattern",))
     leaf["properties"]["calendar"] = {"anyOf": [text, _ref("calendar")], "description": KEYS["calendar"].help}
     combinations = [
         _object({word: _ref("rule") if word == "not" else _list(_ref("rule"))} | _keys(COMMON_KEYS), (word,))
@@ -82,10 +75,6 @@ def rule_schema() -> Schema:
             "attribute": text,
             "text": text,
             "count": {"type": "integer", "minimum": 0},
-            "duration": {
-                "type": "string",
-                "pattern": r"[0-9] *[A-Za-z]",
-                "examples": ["90s", "4h", "1d 12h"],
-            },
+            "duration": {"type": "string", "pattern": r"[0-9] *[A-Za-z]", "examples": ["90s", "4h", "1d 12h"]},
         },
     }

@@ -1,4 +1,9 @@
-"""Packed blocks of (a, b, Δt, case) entries, and the range scans over them."""
+"""Packed blocks of (a, b, Δt, case) entries, and the range scans over them.
+
+A Δt is split into a high part, stored once for each run of entries that share it, and a low part of 0, 2 or
+4 bytes. With none, a repeated Δt is stored once: the paper's (Δt, set of cases). Both parts are bisected in
+place, so a scan decodes nothing but the cases that it returns.
+"""
 
 from __future__ import annotations
 
@@ -9,16 +14,17 @@ from typing import Any
 
 import numpy as np
 
-from tcindex.model.arrays import Array, changes, owners, spread
+from tcindex.model.arrays import Array, owners, spread
+from tcindex.model.times import ENDLESS
 from tcindex.store.layout import BLOCK_KEY, BLOCK_KEYS, PAIR_KEY, Part
 
-# First Δt, entries, stored Δt values, bytes per Δt, bytes per case.
-_HEADER = struct.Struct("<QHHBB2x")
-_HEADERS = np.dtype(
-    [("first", "<u8"), ("size", "<u2"), ("stored", "<u2"), ("width", "u1"), ("case", "u1"), ("pad", "<u2")]
-)
+# First Δt, entries, runs, and the bytes per case, per high part and per low part.
+_HEADER = struct.Struct("<QHHBBBx")
+_HEADERS = np.dtype([("first", "<u8"), ("size", "<u2"), ("runs", "<u2"), ("widths", "u1", 4)])
 _TYPES = {width: np.dtype(f"<u{width}") for width in (1, 2, 4, 8)}
 _CODES: dict[int, Any] = {2: "H", 4: "I", 8: "Q"}
+_LOW_WIDTHS = np.array([0, 2, 4])
+_POSITION_WIDTH = 2
 
 
 def pack_blocks(
@@ -32,47 +38,46 @@ def pack_blocks(
     ends = np.cumsum(sizes)
     starts = ends - sizes
     first, last = deltas[starts], deltas[ends - 1]
-    widths = np.select([last - first < 1 << 16, last - first < 1 << 32], [2, 4], 8)
 
-    # A block stores a repeated Δt once where that saves more than the positions cost.
-    keep = changes(deltas)
-    keep[starts] = True
-    distinct = np.add.reduceat(keep, starts, dtype=np.uint16).astype(np.int64)
-    plain = distinct * (widths + 2) >= sizes * widths
-    stored = np.where(plain, sizes, distinct)
-    keep |= np.repeat(plain, sizes)
-    kept = np.flatnonzero(keep)
-    offsets = deltas[kept] - np.repeat(first, stored)
-    by_width = {width: offsets.astype(_TYPES[width]).data for width in set(widths.tolist())}
-    positions = (kept - np.repeat(starts, stored)).astype(_TYPES[2]).data
+    # The bits in which each Δt differs from the one before tell where runs start, for every split at once.
+    differing = np.empty_like(deltas)
+    np.bitwise_xor(deltas[1:], deltas[:-1], out=differing[1:])
+    differing[starts] = ENDLESS
+    shifts = 8 * _LOW_WIDTHS[:, None]
+    opens = differing >= 1 << shifts
+    run_counts = np.add.reduceat(opens.view(np.uint8), starts, axis=1, dtype=np.uint16).astype(np.int64)
+    spans = (last >> shifts) - (first >> shifts)
+    high_widths = 2 + 2 * (spans >= 1 << 16) + 4 * (spans >= 1 << 32)
+    costs = run_counts * (high_widths + _POSITION_WIDTH) + sizes * _LOW_WIDTHS[:, None]
+    split = costs.argmin(axis=0)
+    runs, high_width = run_counts[split, np.arange(len(sizes))], high_widths[split, np.arange(len(sizes))]
+    low_width = _LOW_WIDTHS[split]
+
+    # Each split's runs are among those of the one before it.
+    chosen = np.repeat(split.astype(np.uint8), sizes)
+    heads = np.flatnonzero(opens[2] | (opens[1] & (chosen <= 1)) | (opens[0] & (chosen == 0)))
+    highs = (deltas[heads] >> np.repeat(8 * low_width, runs)) - np.repeat(first >> 8 * low_width, runs)
+    high_data = {width: highs.astype(_TYPES[width]).data for width in set(high_width.tolist())}
+    low_data = {width: deltas.astype(_TYPES[width]).data if width else b"" for width in set(low_width.tolist())}
+    positions = (heads - np.repeat(starts, runs)).astype(_TYPES[_POSITION_WIDTH]).data
 
     keys = np.zeros(len(sizes), BLOCK_KEYS)
     keys["a"], keys["b"], keys["delta"] = sources[pair], targets[pair], last
     keys["case"], keys["block"] = cases[ends - 1], ordinal
     headers = np.zeros(len(sizes), _HEADERS)
-    headers["first"], headers["size"], headers["stored"] = first, sizes, stored
-    headers["width"], headers["case"] = widths, cases.itemsize
+    headers["first"], headers["size"], headers["runs"] = first, sizes, runs
+    headers["widths"].T[:3] = np.full_like(sizes, cases.itemsize), high_width, low_width
 
-    case_data, at, values = cases.data, 0, []
-    for header, start, size, count, width in zip(
-        headers.view(f"V{_HEADER.size}").tolist(),
-        starts.tolist(),
-        sizes.tolist(),
-        stored.tolist(),
-        widths.tolist(),
-        strict=True,
-    ):
-        runs = positions[at : at + count] if count < size else b""
-        values.append(
-            b"".join([header, by_width[width][at : at + count], case_data[start : start + size], runs])
-        )
-        at += count
+    case_data, run_ends = cases.data, np.cumsum(runs)
+    columns = (headers.view(f"V{_HEADER.size}"), starts, ends, run_ends - runs, run_ends, high_width, low_width)
+    values = [
+        b"".join((header, case_data[i:j], high_data[high][m:n], positions[m:n], low_data[low][i:j]))
+        for header, i, j, m, n, high, low in zip(*(column.tolist() for column in columns), strict=True)
+    ]
     return Part(database, keys, values)
 
 
-def walk(
-    cursor: Any, a: int, b: int, low: int, high: int, segments: Collection[int]
-) -> Iterator[tuple[int, int, Any]]:
+def walk(cursor: Any, a: int, b: int, low: int, high: int, segments: Collection[int]) -> Iterator[tuple[int, int, Any]]:
     """The (segment, last Δt, block) that may hold entries of (a, b) with `low` ≤ Δt ≤ `high`.
 
     A key names its block's last entry, so the seek passes every block that ends before `low`.
@@ -94,25 +99,38 @@ def walk(
 
 def cases_between(block: Any, last: int, low: int, high: int) -> Array:
     """The cases of the block's entries with `low` ≤ Δt ≤ `high`, as a view of the block."""
-    first, size, stored, width, case_width = _HEADER.unpack_from(block)
-    cases_at = _HEADER.size + stored * width
-    start, stop = 0, size
-    if first < low or last > high:
-        offsets = block[_HEADER.size : cases_at].cast(_CODES[width])
-        start, stop = bisect_left(offsets, low - first), bisect_left(offsets, high + 1 - first)
-        if stored < size:
-            positions = block[cases_at + size * case_width :].cast("H")
-            start = positions[start] if start < stored else size
-            stop = positions[stop] if stop < stored else size
-    return np.frombuffer(block, _TYPES[case_width], stop - start, cases_at + start * case_width)
+    header = _HEADER.unpack_from(block)
+    first, size, _, case_width, _, _ = header
+    start = _entries_below(block, header, low) if first < low else 0
+    stop = _entries_below(block, header, high + 1) if last > high else size
+    return np.frombuffer(block, _TYPES[case_width], stop - start, _HEADER.size + start * case_width)
+
+
+def _entries_below(block: Any, header: tuple[int, ...], delta: int) -> int:
+    """How many entries have a smaller Δt. It must not be past the block's last."""
+    first, size, runs, case_width, high_width, low_width = header
+    highs_at = _HEADER.size + size * case_width
+    positions_at = highs_at + runs * high_width
+    lows_at = positions_at + runs * _POSITION_WIDTH
+    highs = block[highs_at:positions_at].cast(_CODES[high_width])
+    positions = block[positions_at:lows_at].cast(_CODES[_POSITION_WIDTH])
+    shift = 8 * low_width
+    high = (delta >> shift) - (first >> shift)
+    run = bisect_left(highs, high)
+    if not low_width or highs[run] > high:
+        return positions[run]
+    end = positions[run + 1] if run + 1 < runs else size
+    return bisect_left(block[lows_at:].cast(_CODES[low_width]), delta & ((1 << shift) - 1), positions[run], end)
 
 
 def entries(block: Any) -> tuple[Array, Array]:
     """The Δt and the case of every entry."""
-    first, size, stored, width, case_width = _HEADER.unpack_from(block)
-    cases_at = _HEADER.size + stored * width
-    deltas = np.frombuffer(block, _TYPES[width], stored, _HEADER.size).astype(np.int64) + first
-    if stored < size:
-        positions = np.frombuffer(block, _TYPES[2], stored, cases_at + size * case_width)
-        deltas = np.repeat(deltas, np.diff(positions.astype(np.int64), append=size))
-    return deltas, np.frombuffer(block, _TYPES[case_width], size, cases_at)
+    first, size, runs, case_width, high_width, low_width = _HEADER.unpack_from(block)
+    highs_at = _HEADER.size + size * case_width
+    positions_at = highs_at + runs * high_width
+    highs = np.frombuffer(block, _TYPES[high_width], runs, highs_at).astype(np.int64) + (first >> 8 * low_width)
+    positions = np.frombuffer(block, _TYPES[_POSITION_WIDTH], runs, positions_at).astype(np.int64)
+    deltas = np.repeat(highs << 8 * low_width, np.diff(positions, append=size))
+    if low_width:
+        deltas |= np.frombuffer(block, _TYPES[low_width], size, positions_at + runs * _POSITION_WIDTH)
+    return deltas, np.frombuffer(block, _TYPES[case_width], size, _HEADER.size)

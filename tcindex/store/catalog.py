@@ -77,9 +77,7 @@ _STATE_FIELDS = ("revision", "case_counter", "attributes", "resource_columns", "
 def read_catalog(txn: Any, databases: dict[str, Any]) -> Catalog:
     state = json.loads(unseal(txn.get(b"state", db=databases[layout.META]), "the index's settings record"))
     activities = [
-        unseal(
-            txn.get(NUMBER_KEY.pack(number), db=databases[layout.ACTIVITIES]), "an activity label"
-        ).decode()
+        unseal(txn.get(NUMBER_KEY.pack(number), db=databases[layout.ACTIVITIES]), "an activity label").decode()
         for number in range(1, state["activity_counter"] + 1)
     ]
     segments = {}

@@ -109,9 +109,7 @@ def _check_version(env: Any, folder: Path) -> None:
     except (lmdb.NotFoundError, lmdb.IncompatibleError):
         record = None
     if record is None:
-        raise Error(
-            f"{folder} is not a tcindex index: its LMDB file belongs to another program. Check --index."
-        )
+        raise Error(f"{folder} is not a tcindex index: its LMDB file belongs to another program. Check --index.")
     version = int(record) if record.isdigit() else 0
     if version > layout.FORMAT_VERSION:
         raise Error(

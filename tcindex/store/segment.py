@@ -82,9 +82,7 @@ class Segment:
 
     @cached_property
     def labels(self) -> Texts:
-        return Texts(
-            self._array(layout.CASES, layout.LABEL_BLOB), self._array(layout.CASES, layout.LABEL_OFFSETS)
-        )
+        return Texts(self._array(layout.CASES, layout.LABEL_BLOB), self._array(layout.CASES, layout.LABEL_OFFSETS))
 
     @cached_property
     def starts(self) -> Array:
@@ -148,11 +146,11 @@ class Segment:
         lengths = self.starts[1:][cases] - starts
         return spread(starts, lengths), lengths
 
-    def traces(self, cases: Array) -> Traces:
+    def traces(self, cases: Array, with_attributes: bool = True) -> Traces:
         """A copy of these cases, which outlives the snapshot."""
         events, lengths = self.events_in(cases)
         attributes = {}
-        for name in self.info.attributes:
+        for name in self.info.attributes if with_attributes else ():
             attribute = self.attribute(name)
             assert attribute is not None
             codes = attribute.codes[events]
@@ -165,11 +163,7 @@ class Segment:
                 renumbered = np.cumsum(used, dtype=np.uint32)[codes]
                 attributes[name] = Attribute(renumbered, attribute.values.take(values), numbers)
         return Traces(
-            self.labels.take(cases),
-            offsets_of(lengths),
-            self.activities[events],
-            self.times[events],
-            attributes,
+            self.labels.take(cases), offsets_of(lengths), self.activities[events], self.times[events], attributes
         )
 
     def _value(self, database: str, item: int) -> Any:

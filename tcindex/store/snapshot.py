@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Collection, Iterator, Mapping
 from typing import Any
 
 import numpy as np
@@ -23,9 +23,7 @@ class Snapshot:
         self.catalog = catalog
         self.settings = catalog.settings
         self.file_size = file_size
-        self.segments = {
-            number: Segment(number, info, txn, databases) for number, info in catalog.segments.items()
-        }
+        self.segments = {number: Segment(number, info, txn, databases) for number, info in catalog.segments.items()}
         self.case_count = sum(info.cases for info in catalog.segments.values())
         self._txn = txn
         self._databases = databases
@@ -48,9 +46,7 @@ class Snapshot:
             if a not in segment.info.unpaired_set and b not in segment.info.unpaired_set
         }
 
-    def scan(
-        self, database: str, a: int, b: int, low: int, high: int, segments: Segments
-    ) -> dict[int, Array]:
+    def scan(self, database: str, a: int, b: int, low: int, high: int, segments: Collection[int]) -> dict[int, Array]:
         """By segment, the case of each entry of (a, b) with `low` ≤ Δt ≤ `high`, dead cases included."""
         found: dict[int, list[Array]] = {}
         for segment, last, block in blocks.walk(self._cursor(database), a, b, low, high, segments):
@@ -58,13 +54,10 @@ class Snapshot:
             if len(cases):
                 found.setdefault(segment, []).append(cases)
         return {
-            segment: views[0].copy() if len(views) == 1 else np.concatenate(views)
-            for segment, views in found.items()
+            segment: views[0].copy() if len(views) == 1 else np.concatenate(views) for segment, views in found.items()
         }
 
-    def entries(
-        self, a: int, b: int, low: int, high: int, segments: Segments
-    ) -> Iterator[tuple[int, Array, Array]]:
+    def entries(self, a: int, b: int, low: int, high: int, segments: Segments) -> Iterator[tuple[int, Array, Array]]:
         """A range of D, block by block: the segment, and the Δt and case of each entry."""
         for segment, _, block in blocks.walk(self._cursor(layout.DELTAS), a, b, low, high, segments):
             deltas, cases = blocks.entries(block)

@@ -27,9 +27,7 @@ BUFFER_BYTES = 16 << 20
 
 
 class Transaction:
-    def __init__(
-        self, source: Environment | None, target: Environment, wanted: WantedSettings, scratch: Path
-    ) -> None:
+    def __init__(self, source: Environment | None, target: Environment, wanted: WantedSettings, scratch: Path) -> None:
         self.scratch = scratch
         self._source = source
         self._target = target
@@ -65,9 +63,7 @@ class Transaction:
     def name_attributes(self, names: Iterable[str]) -> None:
         self.catalog.attributes = list(dict.fromkeys([*self.catalog.attributes, *names]))
         if len(self.catalog.attributes) > limits.ATTRIBUTES:
-            raise Error(
-                f"the index would have more than {limits.ATTRIBUTES:,} attributes. Drop some columns."
-            )
+            raise Error(f"the index would have more than {limits.ATTRIBUTES:,} attributes. Drop some columns.")
 
     def add_segment(self, info: SegmentInfo, parts: Iterable[Part]) -> None:
         number = self.catalog.case_counter
@@ -121,9 +117,7 @@ class Transaction:
 
 
 @contextmanager
-def transaction(
-    folder: Path, wanted: WantedSettings | None = None, rewrite: bool = False
-) -> Iterator[Transaction]:
+def transaction(folder: Path, wanted: WantedSettings | None = None, rewrite: bool = False) -> Iterator[Transaction]:
     """Wait to be the only writer, and commit if the block succeeds.
 
     With `wanted`, a missing index is made. With `rewrite`, the change goes to a new data file, so the caller

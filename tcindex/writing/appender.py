@@ -76,9 +76,7 @@ class Appender:
                 dead = self.change.dead_cases(snapshot, number)
                 dead[dying] = True
                 events, lengths = segment.events_in(dying)
-                info = without_cases(
-                    self.change.catalog.segments[number], segment.activities[events], lengths
-                )
+                info = without_cases(self.change.catalog.segments[number], segment.activities[events], lengths)
                 self.change.set_dead(number, dead, info)
 
     def index(self, events: pl.DataFrame) -> None:

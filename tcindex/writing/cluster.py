@@ -51,9 +51,7 @@ def connected(address: str) -> Iterator[Any]:
     try:
         client = Client(address, timeout=_CONNECT_SECONDS, set_as_default=False)
     except (OSError, ValueError) as error:
-        raise Error(
-            f"cannot reach a Dask scheduler at {address} ({error}). Start one with `dask scheduler`."
-        ) from None
+        raise Error(f"cannot reach a Dask scheduler at {address} ({error}). Start one with `dask scheduler`.") from None
     with client:
         yield client
 
@@ -67,10 +65,7 @@ class _FileFacts:
 
 
 def _read(reader: LogReader, source: Log, number: int) -> tuple[pl.DataFrame, _FileFacts]:
-    reader, reading = (
-        replace(reader, bad_rows=deepcopy(reader.bad_rows)),
-        Reading(FileSummary(name_of(source))),
-    )
+    reader, reading = (replace(reader, bad_rows=deepcopy(reader.bad_rows)), Reading(FileSummary(name_of(source))))
     events = stacked(read_numbered(reader, source, number, reading))
     return events, _FileFacts(reading, reader.bad_rows, events[ACTIVITY].unique().to_list(), load_of(events))
 
@@ -84,11 +79,7 @@ def _labels(events: pl.DataFrame) -> pl.Series:
 
 
 def _build(
-    arrived: pl.DataFrame,
-    stored: StoredCases,
-    keep_duplicates: bool,
-    settings: Settings,
-    activities: list[str],
+    arrived: pl.DataFrame, stored: StoredCases, keep_duplicates: bool, settings: Settings, activities: list[str]
 ) -> tuple[Bucket, list[tuple[SegmentInfo, list[Part]]]]:
     bucket = combine(arrived, stored.events, stored.labels, keep_duplicates)
     segments = [(info, list(parts)) for info, parts in build_segments(bucket.events, settings, activities)]
@@ -106,9 +97,7 @@ def run_on_cluster(job: Job, inputs: Any, client: Any) -> IngestSummary:
         try:
             readings = _build_all(job, logs, client, appender)
         except (distributed.KilledWorker, distributed.comm.CommClosedError, CancelledError) as error:
-            raise Error(
-                f"the cluster could not finish ({error}). Check the workers' logs and memory."
-            ) from error
+            raise Error(f"the cluster could not finish ({error}). Check the workers' logs and memory.") from error
         appender.index_and_merge(stacked([]))
         job.finish(change, readings)
     job.tally.add(appender.tally)
@@ -148,11 +137,7 @@ def _build_all(job: Job, logs: list[Log], client: Any, appender: Appender) -> li
     while buckets or running:
         while buckets and len(running) < 2 * workers:
             arrived = buckets.popleft()
-            labels = (
-                submit("labels", _labels, arrived).result()
-                if change.old_segments
-                else pl.Series(dtype=pl.String)
-            )
+            labels = submit("labels", _labels, arrived).result() if change.old_segments else pl.Series(dtype=pl.String)
             stored = appender.fetch(labels)
             building = submit(
                 "build", _build, arrived, stored, job.keep_duplicates, catalog.settings, catalog.activities

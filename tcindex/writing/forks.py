@@ -29,13 +29,9 @@ def call_unforked(function: Callable[..., T], *arguments: object) -> T:
         return function(*arguments)
     environment = os.environ | {"PYTHONPATH": os.pathsep.join(filter(None, sys.path))}
     call = pickle.dumps((function, arguments))
-    helper = subprocess.run(
-        [sys.executable, "-m", __name__], input=call, stdout=subprocess.PIPE, env=environment
-    )
+    helper = subprocess.run([sys.executable, "-m", __name__], input=call, stdout=subprocess.PIPE, env=environment)
     if helper.returncode:
-        raise Error(
-            f"the helper process for writing after a fork ended with status {helper.returncode}. Run it again."
-        )
+        raise Error(f"the helper process for writing after a fork ended with status {helper.returncode}. Run it again.")
     outcome = pickle.loads(helper.stdout)
     if isinstance(outcome, Error):
         raise outcome

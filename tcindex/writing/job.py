@@ -97,9 +97,7 @@ class Job:
         preview = []
         for events in _numbered(self.reader(catalog, logs), logs, self.readings):
             if events.height:
-                self.tally.add(
-                    Tally(events.height, times=list(events.select(pl.min(TIME), last=pl.max(TIME)).row(0)))
-                )
+                self.tally.add(Tally(events.height, times=list(events.select(pl.min(TIME), last=pl.max(TIME)).row(0))))
                 first = events.select(CASE, ACTIVITY, TIME).head(_PREVIEW_ROWS - len(preview))
                 preview += [(case, activity, from_micros(time)) for case, activity, time in first.rows()]
         self._save_bad_rows()
@@ -163,9 +161,7 @@ def find_logs(inputs: Any, job: Job) -> list[Log]:
                     raise Error(f"--bad-rows would overwrite the log {file}. Name another file.")
                 logs += sources_in_file(file, job.options.input_format)
         else:
-            raise Error(
-                f"cannot ingest a {type(item).__name__}. Pass paths, or a Polars, pandas or Arrow table."
-            )
+            raise Error(f"cannot ingest a {type(item).__name__}. Pass paths, or a Polars, pandas or Arrow table.")
     if not logs:
         raise Error("there is nothing to ingest. Pass at least one file or table.")
     return logs

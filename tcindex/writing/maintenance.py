@@ -38,9 +38,7 @@ def _forget(labels: list[str], folder: Path) -> int:
             pl.Series([label.encode(errors="replace").decode() for label in labels], dtype=pl.String)
         )
         if unknown := sorted(set(labels).difference(stored.labels)):
-            raise Error(
-                f"the index has no case {listed(unknown)}, so nothing was forgotten. Check the labels."
-            )
+            raise Error(f"the index has no case {listed(unknown)}, so nothing was forgotten. Check the labels.")
         appender.retire(stored.segments, stored.cases)
         appender.index_and_merge(stacked([]))
     return len(labels)

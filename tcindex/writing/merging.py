@@ -19,9 +19,7 @@ def segments_to_rebuild(segments: dict[int, SegmentInfo], weight: int, long_weig
     chosen = []
     for long, arriving in ((False, weight), (True, long_weight)):
         peers = {number: info for number, info in segments.items() if info.long == long}
-        wasteful = [
-            number for number, info in peers.items() if info.weight < (1 - _MOST_DEAD) * info.built_weight
-        ]
+        wasteful = [number for number, info in peers.items() if info.weight < (1 - _MOST_DEAD) * info.built_weight]
         chosen += wasteful
         growing = {
             number: info.weight

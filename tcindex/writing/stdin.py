@@ -105,9 +105,7 @@ class _Stream:
                         self._run(size)
                 return
         if len(self.buffer) > limits.RECORD_BYTES:
-            raise Error(
-                f"{NAME}, line {self.lines_done + 1}: the row never ends. Check for an unclosed quote."
-            )
+            raise Error(f"{NAME}, line {self.lines_done + 1}: the row never ends. Check for an unclosed quote.")
         if ended and not self.job.readings:
             self._run(0)
 
@@ -141,9 +139,7 @@ class _Stream:
         if self._header:
             first_line = self._header.lines - sum(cell.count("\n") for cell in self._header.cells)
             job.options = replace(job.options, separator=self._header.separator, header_row=first_line)
-        job.run(
-            [Source(NAME, self.kind, partial(io.BytesIO, self._header_text + data), skipped_lines=skipped)]
-        )
+        job.run([Source(NAME, self.kind, partial(io.BytesIO, self._header_text + data), skipped_lines=skipped)])
         del self.buffer[:size]
         self.lines_done += data.count(b"\n")
         # The stream is one file, so it has one order of day and month.

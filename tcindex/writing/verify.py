@@ -73,13 +73,8 @@ def _derived_problems(snapshot: Snapshot, segment: Segment) -> Iterator[str]:
     for part in build_parts(traces, runs, info, snapshot.settings, snapshot.catalog.activities):
         records[part.database] += len(part.values)
         if part.database not in layout.SOURCE_DATABASES:
-            stored = snapshot.values(
-                part.database, layout.split_keys(part.key_bytes(number), part.keys.itemsize)
-            )
-            if any(
-                value is None or bytes(value) != built
-                for value, built in zip(stored, part.values, strict=True)
-            ):
+            stored = snapshot.values(part.database, layout.split_keys(part.key_bytes(number), part.keys.itemsize))
+            if any(value is None or bytes(value) != built for value, built in zip(stored, part.values, strict=True)):
                 wrong.add(part.database)
     for manifest in snapshot.manifests(number):
         records[manifest.database] -= len(manifest.keys)

@@ -70,9 +70,7 @@ class Writer:
         A bad event raises `tcindex.Error` at once and leaves the buffer as it was.
         """
         time = parse_instant(timestamp, self._zone)
-        values = {
-            _text("an attribute's name", name): _value(name, value) for name, value in attributes.items()
-        }
+        values = {_text("an attribute's name", name): _value(name, value) for name, value in attributes.items()}
         if len(values) > limits.ATTRIBUTES:
             raise Error(f"the event has more than {limits.ATTRIBUTES:,} attributes. Pass fewer.")
         row = (_text("the case", case), time, _text("the activity", activity))
@@ -133,9 +131,7 @@ def _commit(job: Job, rows: list[_Row]) -> Job:
         _COLUMNS["activity"]: pl.Series(activities),
         _COLUMNS["timestamp"]: pl.Series(times).cast(pl.Datetime("us", "UTC")),
     }
-    table |= {
-        exported_name(name): values for name, values in record_columns(list(attributes), "the events").items()
-    }
+    table |= {exported_name(name): values for name, values in record_columns(list(attributes), "the events").items()}
     job.run([pl.DataFrame(table)])
     job.fold_readings()
     return job

@@ -1,0 +1,3 @@
+from tcindex.cli.main import main
+
+main()

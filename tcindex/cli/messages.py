@@ -1,0 +1,57 @@
+"""Standard error: warnings always, progress only on a terminal."""
+
+from __future__ import annotations
+
+import logging
+import os
+import sys
+from collections.abc import Iterator
+from contextlib import contextmanager
+from typing import TYPE_CHECKING
+
+from tcindex.reports.wording import visible
+
+if TYPE_CHECKING:
+    from rich.status import Status
+
+_spinners: list[Status] = []
+
+
+def tell(message: str) -> None:
+    print(visible(message), file=sys.stderr, flush=True)
+
+
+class Messages(logging.Handler):
+    def emit(self, record: logging.LogRecord) -> None:
+        if record.levelno >= logging.WARNING:
+            tell(record.getMessage())
+        elif _spinners:
+            from rich.text import Text
+
+            _spinners[-1].update(Text(visible(record.getMessage())))
+
+
+@contextmanager
+def progress(first_step: str) -> Iterator[None]:
+    """A spinner that shows the library's latest step."""
+    if not sys.stderr.isatty():
+        yield
+        return
+    from rich.console import Console
+
+    with Console(stderr=True).status(first_step) as spinner:
+        _spinners.append(spinner)
+        try:
+            yield
+        finally:
+            _spinners.pop()
+
+
+@contextmanager
+def printing() -> Iterator[None]:
+    """A reader that stops early, as `| head` does, is no error and leaves the exit status as it is."""
+    try:
+        yield
+        sys.stdout.flush()
+    except BrokenPipeError:
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())

@@ -1,0 +1,159 @@
+"""The commands that change or look after an index."""
+
+from __future__ import annotations
+
+from contextlib import AbstractContextManager, nullcontext
+from pathlib import Path
+from typing import Annotated, Any
+
+import typer
+
+import tcindex
+from tcindex.cli.messages import printing, progress
+from tcindex.cli.options import IndexPath, argument, flag, option
+from tcindex.reports.wording import counted, size, visible
+from tcindex.store.files import index_path
+
+Text = str | None
+
+
+def ingest(
+    files: Annotated[list[str], argument("Logs, folders or globs; - streams standard input.", "FILE...")],
+    index: IndexPath = None,
+    case: Annotated[Text, option("The column of case ids.", "COLUMN", "--case")] = None,
+    activity: Annotated[Text, option("The column of activities.", "COLUMN")] = None,
+    timestamp: Annotated[Text, option("The column of times, or two as Date+Time.", "COLUMN")] = None,
+    start_timestamp: Annotated[Text, option("The column of start times.", "COLUMN")] = None,
+    resource: Annotated[Text, option("The column of resources.", "COLUMN")] = None,
+    lifecycle_column: Annotated[Text, option("The column that says start, complete and so on.", "COLUMN")] = None,
+    timestamp_format: Annotated[
+        Text, option("A strftime pattern, epoch-seconds, epoch-milliseconds or spreadsheet.", "FORMAT")
+    ] = None,
+    timezone: Annotated[Text, option("The zone of times that have none. Default: UTC.", "ZONE")] = None,
+    day_first: Annotated[bool, flag("--day-first", "Read 03/04 as 3 April.")] = False,
+    month_first: Annotated[bool, flag("--month-first", "Read 03/04 as March 4.")] = False,
+    input_format: Annotated[Text, option("csv, xes, parquet, jsonl or xlsx. Default: by content.", "FORMAT")] = None,
+    encoding: Annotated[Text, option("The text encoding, such as cp1250.", "NAME")] = None,
+    separator: Annotated[Text, option("The CSV separator: one character, or tab.", "CHAR")] = None,
+    decimal: Annotated[Text, option("The decimal mark in attributes: . or ,", "CHAR")] = None,
+    header_row: Annotated[int | None, option("The line or row of the column names, from 1.", "N")] = None,
+    sheet: Annotated[Text, option("The workbook's sheet, by name or number.", "NAME")] = None,
+    granularity: Annotated[
+        Text, option("For a new index: millisecond (the default), second, minute, hour or day.", "UNIT")
+    ] = None,
+    lifecycle: Annotated[Text, option("For a new index: ignore (the default), complete or split.", "MODE")] = None,
+    lifecycle_pairs: Annotated[
+        Text, option("With split: the kinds of pair to precompute, such as complete:start.", "KINDS")
+    ] = None,
+    keep_duplicates: Annotated[bool, flag("--keep-duplicates", "Keep events identical to stored ones.")] = False,
+    skip_bad_rows: Annotated[bool, flag("--skip-bad-rows", "Leave out unreadable rows, and count them.")] = False,
+    bad_rows: Annotated[Path | None, option("Skip bad rows, and list them in this CSV file.", "FILE")] = None,
+    dry_run: Annotated[bool, flag("--dry-run", "Show how the files would be read; store nothing.")] = False,
+    batch_size: Annotated[int, option("With -: commit after this many rows.", "N")] = 50_000,
+    batch_seconds: Annotated[float, option("With -: commit at least this often.", "SECONDS")] = 1.0,
+    scheduler: Annotated[Text, option("Build on the Dask cluster at this address.", "ADDRESS")] = None,
+) -> None:
+    """Append event logs to the index, all or nothing, and make the index if needed.
+
+    \b
+    Example:
+      tcindex ingest january.csv february.xes.gz
+      tcindex ingest export.csv --case Ticket --timezone Europe/Amsterdam --dry-run
+    """
+    from tcindex.reports.terminal import console_for, print_ingest
+
+    if day_first and month_first:
+        raise tcindex.Error("--day-first and --month-first contradict each other. Pass one.")
+    if "-" in files and (len(files) > 1 or scheduler):
+        raise tcindex.Error("- cannot go with files or with --scheduler. Ingest standard input on its own.")
+    cluster: AbstractContextManager[Any] = nullcontext()
+    if scheduler:
+        from tcindex.writing.cluster import connected
+
+        cluster = connected(scheduler)
+    with progress("reading"), cluster as client:
+        summary = tcindex.ingest(
+            "-" if "-" in files else files,
+            index,
+            case=case,
+            activity=activity,
+            timestamp=timestamp,
+            start_timestamp=start_timestamp,
+            resource=resource,
+            lifecycle_column=lifecycle_column,
+            timestamp_format=timestamp_format,
+            timezone=timezone,
+            day_first=day_first if day_first or month_first else None,
+            input_format=input_format,
+            encoding=encoding,
+            separator=separator,
+            decimal=decimal,
+            header_row=header_row,
+            sheet=sheet,
+            granularity=granularity,
+            lifecycle=lifecycle,
+            lifecycle_pairs=lifecycle_pairs,
+            keep_duplicates=keep_duplicates,
+            skip_bad_rows=skip_bad_rows,
+            bad_rows=bad_rows,
+            dry_run=dry_run,
+            batch_size=batch_size,
+            batch_seconds=batch_seconds,
+            client=client,
+        )
+    with printing():
+        print_ingest(summary, dry_run, console_for())
+
+
+def _say(*lines: str) -> None:
+    with printing():
+        print(*map(visible, lines), sep="\n")
+
+
+def verify(index: IndexPath = None) -> None:
+    """Check the index's pages and checksums, and rebuild D to compare. Exit status 1 on damage.
+
+    \b
+    Example:
+      tcindex verify --index backups/monday.tcindex
+    """
+    with progress("checking"):
+        problems = tcindex.verify(index)
+    if problems:
+        more = [f"... and {len(problems) - 20:,} more"] if len(problems) > 20 else []
+        _say(*(f"damage: {problem}" for problem in problems[:20]), *more)
+        _say(f"The index {index_path(index)} is damaged. Restore a backup, or ingest the logs into a new index.")
+        raise typer.Exit(1)
+    _say("The index is sound.")
+
+
+def compact(index: IndexPath = None) -> None:
+    """Merge the segments, erase forgotten cases for good, and give free space back.
+
+    \b
+    Example:
+      tcindex compact
+    """
+    with progress("compacting"):
+        _say(f"The index now takes {size(tcindex.compact(index))}.")
+
+
+def forget(cases: Annotated[list[str], argument("The ids of the cases.", "CASE...")], index: IndexPath = None) -> None:
+    """Remove cases from every answer. Their bytes are gone after the next compact.
+
+    \b
+    Example:
+      tcindex forget P-1042 P-1077 && tcindex compact
+    """
+    _say(f"Forgot {counted(tcindex.forget(cases, index), 'case')}. Run `tcindex compact` to erase their bytes.")
+
+
+def backup(destination: Annotated[Path, argument("A new folder.", "DEST")], index: IndexPath = None) -> None:
+    """Copy a consistent snapshot, also while the index is in use. The copy is an index.
+
+    \b
+    Example:
+      tcindex backup backups/monday.tcindex
+    """
+    tcindex.backup(destination, index)
+    _say(f"Copied the index to {destination}.")

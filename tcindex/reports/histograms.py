@@ -1,0 +1,76 @@
+"""Bins with round edges, for delays and for dates."""
+
+from __future__ import annotations
+
+from bisect import bisect_right
+from collections.abc import Sequence
+from dataclasses import dataclass
+from itertools import pairwise
+
+import numpy as np
+
+from tcindex.model.arrays import Array
+from tcindex.model.durations import parse_duration
+
+_ROUND = "1ms 10ms 100ms 1s 2s 5s 10s 30s 1m 2m 5m 10m 15m 30m 1h 2h 4h 8h 12h 1d 2d 4d 7d 14d 30d 60d 90d 180d 365d"
+_EDGES = [
+    0,
+    *map(parse_duration, _ROUND.split()),
+    *(parse_duration("365d") * years for years in (2, 5, 10, 100, 10_001)),
+]
+_LONG_TAIL = 8
+_PERIODS = {"hour": "h", "day": "D", "week": "W", "month": "M", "quarter": "3M", "year": "Y", "century": "100Y"}
+
+
+@dataclass(frozen=True)
+class Bins:
+    """Bin k counts the values from `edges[k]` up to, but not including, `edges[k + 1]`."""
+
+    edges: list[int]
+    counts: list[int]
+
+
+def delay_bins(delays: Array, most: int, marks: Sequence[int] = ()) -> Bins:
+    """Equal bins, or widening ones if the delays have a long tail. No bin straddles one of `marks`."""
+    low, high = min([int(delays.min()), *marks]), max([int(delays.max()), *marks])
+    short, usual = np.percentile(delays, [1, 50])
+    if high <= _LONG_TAIL * usual:
+        step = next(step for step in _EDGES[1:] if high // step - low // step < most)
+        edges = [step * at for at in range(low // step, high // step + 2)]
+        inner = edges[1:-1]
+    else:
+        edges = _EDGES[bisect_right(_EDGES, low) - 1 : bisect_right(_EDGES, high) + 1]
+        # A few very short delays would otherwise take half of the bins.
+        inner = [edge for edge, following in pairwise(edges[1:]) if following > short]
+        while len(inner) + 1 > most:
+            inner = inner[1::2]
+    inner = [edge for edge in inner if all(abs(edge - mark) > 1 for mark in marks)]
+    edges = sorted({edges[0], *inner, *marks, edges[-1]})
+    counts = np.bincount(np.searchsorted(edges, delays, "right") - 1, minlength=len(edges) - 1)
+    return Bins(edges, counts.tolist())
+
+
+def periods(times: Array, first: int, last: int, most: int) -> tuple[str, list[str], list[int]]:
+    """The finest of hours, days, weeks, months and years that fits: its name, its labels, and the counts.
+
+    Times are in microseconds.
+    """
+    ends, moments = np.array([first, last], "datetime64[us]"), times.astype("datetime64[us]")
+    for name, unit in _PERIODS.items():
+        # NumPy's weeks start on Thursday, as 1970 did.
+        shift = np.timedelta64(3 if unit == "W" else 0, "D")
+        start, stop = (ends + shift).astype(f"datetime64[{unit}]").astype(np.int64).tolist()
+        if stop - start < most or name == "century":
+            break
+    starts = np.arange(start, stop + 1).astype(f"datetime64[{unit}]")
+    labels = np.datetime_as_string(starts - shift if unit == "W" else starts, {"h": "m", "W": "D"}.get(unit, unit[-1]))  # type: ignore[call-overload]
+    counts = np.bincount(
+        (moments + shift).astype(f"datetime64[{unit}]").astype(np.int64) - start, minlength=len(starts)
+    )
+    return name, [label.replace("T", " ") for label in labels.tolist()], counts.tolist()
+
+
+def percentiles(delays: Array) -> dict[str, int]:
+    """Of sorted delays. Each is a delay that occurs: the least that this share does not exceed."""
+    ranks = {"min": 0, "p25": 25, "median": 50, "p75": 75, "p90": 90, "p95": 95, "p99": 99, "max": 100}
+    return {name: int(delays[max(-(-len(delays) * rank // 100) - 1, 0)]) for name, rank in ranks.items() if len(delays)}

@@ -1,0 +1,166 @@
+"""The HTML report: one file, with its charts, styles and search inside."""
+
+from __future__ import annotations
+
+import base64
+import zlib
+from collections.abc import Sequence
+from dataclasses import dataclass
+from datetime import timedelta
+from importlib import resources
+from typing import IO, Any
+
+import jinja2
+import numpy as np
+
+from tcindex.engine.casesets import everything, mask_of
+from tcindex.engine.evidence import Evidence, measured_delays
+from tcindex.engine.stats import activity_counts, time_range
+from tcindex.engine.timeline import read_trace
+from tcindex.engine.view import Context
+from tcindex.model.durations import format_duration
+from tcindex.model.times import ENDLESS, from_micros, to_micros
+from tcindex.reports import wording
+from tcindex.reports.histograms import delay_bins, periods
+from tcindex.results import Result
+from tcindex.rules.model import Rule
+from tcindex.rules.patterns import Count, Link, Substitute
+from tcindex.store.snapshot import Snapshot
+
+# These keep the file small whatever the number of rules and cases.
+_CASES_IN_ALL = 1000
+_TIMELINE_EVENTS = 14
+_SEARCH_BYTES = 1_500_000
+_TEXT_LENGTH = 400
+
+
+@dataclass(frozen=True)
+class Bar:
+    tick: str
+    title: str
+    count: int
+    alarming: bool = True
+    limit: str = ""
+    """Set where a limit lies at the bar's left edge."""
+
+
+@dataclass(frozen=True)
+class Step:
+    """A row of a timeline: an event, or `skipped` events that are left out."""
+
+    time: str = ""
+    gap: str = ""
+    activity: str = ""
+    cited: bool = False
+    skipped: int = 0
+
+
+def write_report(results: Sequence[Result], snapshot: Snapshot, title: str, limit: int, file: IO[bytes]) -> None:
+    environment = jinja2.Environment(
+        autoescape=True, undefined=jinja2.StrictUndefined, trim_blocks=True, lstrip_blocks=True, finalize=_as_text
+    )
+    environment.filters |= {"share": wording.share, "counted": wording.counted, "moment": wording.moment}
+    environment.filters |= {"number": "{:,}".format, "duration": lambda millis: format_duration(millis, 2)}
+    assets = resources.files(__package__) / "assets"
+    first, last = time_range(snapshot)
+    span = (to_micros(first), to_micros(last)) if first and last else (0, 0)
+    limit = min(limit, max(1, _CASES_IN_ALL // max(sum(map(bool, results)), 1)))
+    now = results[0]._run.now
+    page = environment.from_string((assets / "report.html").read_text("utf-8")).render(
+        title=title,
+        cases=snapshot.case_count,
+        events=sum(activity_counts(snapshot)[0].values()),
+        first=first,
+        last=last,
+        now=None if now is None else from_micros(now),
+        granularity=snapshot.settings.granularity,
+        sections=[_section(result, snapshot, span, limit) for result in results],
+        search=_search_data(results, snapshot),
+        style=(assets / "report.css").read_text("utf-8"),
+        script=(assets / "report.js").read_text("utf-8"),
+    )
+    file.write(page.encode())
+
+
+def _as_text(value: Any) -> Any:
+    if type(value) is not str:
+        return value
+    return wording.visible(value if len(value) <= _TEXT_LENGTH else value[:_TEXT_LENGTH] + "…")
+
+
+def _section(result: Result, snapshot: Snapshot, span: tuple[int, int], limit: int) -> dict[str, Any]:
+    breaches = result._breaches(snapshot)
+    period, labels, counts = periods(breaches.times, *span, most=60)
+    return {
+        "result": result,
+        "flagged": len(result),
+        "definition": str(result.rule),
+        "period": period,
+        "over_time": [Bar(label, f"{period} of {label}", count) for label, count in zip(labels, counts, strict=True)],
+        "delays": _delay_bars(result, Context(snapshot)),
+        "worst": [(entry, _timeline(snapshot, entry, cited)) for entry, cited in breaches.worst_with_events(limit)],
+    }
+
+
+def _delay_bars(result: Result, context: Context) -> list[Bar]:
+    delays = measured_delays(result.rule, context)
+    if not len(delays) or not isinstance(result.rule, Rule):
+        return []
+    clause = result.rule._clause
+    check = clause.pattern.checks[0]
+    forbidden = isinstance(check, Substitute) or (isinstance(check, Link) and check.forbidden)
+    forbidden |= isinstance(check, Count) and not clause.least
+    days = not (clause.calendar and clause.calendar.hours is not None)
+    marks = {clause.high + 1: clause.high} if clause.high < ENDLESS else {}
+    marks |= {clause.low: clause.low} if clause.low else {}
+    bins = delay_bins(delays, 18, list(marks))
+    edges = [format_duration(marks.get(edge, edge), 2, days) for edge in bins.edges]
+    return [
+        Bar(
+            edges[at],
+            f"{edges[at]} to {edges[at + 1]}",
+            count,
+            alarming=(clause.low <= edge <= clause.high) == forbidden,
+            limit=edges[at] if edge in marks else "",
+        )
+        for at, (edge, count) in enumerate(zip(bins.edges, bins.counts, strict=False))
+    ]
+
+
+def _timeline(snapshot: Snapshot, entry: Evidence, cited: set[int]) -> list[Step]:
+    """A long trace is cut to its ends and the surroundings of the events cited."""
+    events = read_trace(snapshot, entry.case, attributes=False)
+    distance = np.abs(np.arange(len(events))[:, None] - [0, len(events) - 1, *cited]).min(axis=1)
+    steps, previous = [], -1
+    for place in sorted(np.argsort(distance, kind="stable")[:_TIMELINE_EVENTS].tolist()):
+        if place > previous + 1:
+            steps.append(Step(skipped=place - previous - 1))
+        event, previous = events[place], place
+        gap = (event.timestamp - events[place - 1].timestamp) // timedelta(milliseconds=1)
+        steps.append(
+            Step(
+                wording.moment(event.timestamp),
+                f"+{format_duration(gap, 2)}" if place else "",
+                event.activity,
+                place in cited,
+            )
+        )
+    return steps
+
+
+def _search_data(results: Sequence[Result], snapshot: Snapshot) -> dict[str, Any] | None:
+    """Every flagged case's label and a bitmap per rule, compressed; None if that would make the page large."""
+    labels, rows = [], []
+    for number, live in everything(snapshot.segments).items():
+        segment = snapshot.segments[number]
+        masks = np.array([np.packbits(mask_of(result._verdict.flagged, segment)) for result in results])
+        anywhere = np.flatnonzero(np.unpackbits(np.bitwise_or.reduce(masks), count=segment.size).view(bool) & live)
+        labels.append(segment.labels.take(anywhere).blob.tobytes())
+        rows.append([np.unpackbits(mask)[anywhere] for mask in masks])
+        if sum(map(len, labels)) > 10 * _SEARCH_BYTES:
+            return None
+    bitmaps = [np.packbits(np.concatenate(parts)).tobytes() for parts in zip(*rows, strict=True)]
+    packed = zlib.compress(b"".join([*labels, *bitmaps]))
+    if len(packed) > _SEARCH_BYTES:
+        return None
+    return {"labelBytes": sum(map(len, labels)), "data": base64.b64encode(packed).decode()}
