@@ -84,7 +84,7 @@ class Index:
             rule_set, context = bound_rules(rules, snapshot, now, allow_unknown)
             verdicts = [decide(rule, context) for rule in rule_set]
             labels = KeptLabels([cases for verdict in verdicts for cases in verdict], snapshot.segments)
-            again = partial(nullcontext, snapshot) if self._pinned else partial(_fresh_snapshot, self.path)
+            again = self._snapshot if self._pinned else partial(_fresh_snapshot, self.path)
             run = Run(rule_set, context.now, snapshot.catalog.revision, snapshot.case_count, labels, again)
             return [
                 Result(name, rule, verdict, count_triggered(rule, context), run)

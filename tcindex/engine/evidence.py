@@ -190,7 +190,7 @@ class Breaches:
 
     def worst_with_events(self, limit: int | None) -> Iterator[tuple[Evidence, set[int]]]:
         """Each case's evidence, and the places in its trace of the events cited."""
-        ranked = []
+        ranked: list[tuple[int, str, int, int]] = []
         for number in self._parts:
             rows = np.flatnonzero(self._segment == number)
             rows = rows[np.argsort(-self._severity[rows], kind="stable")[:limit]]

@@ -116,7 +116,7 @@ def _well_formed(data: bytes, separator: str, width: int) -> pl.DataFrame | None
         return None
     try:
         # The first line sets the number of fields, so give it one that has them all.
-        first = separator.join("x" * width).encode() + b"\n"
+        first = separator.join("0" * width).encode() + b"\n"
         return pl.read_csv(first + data, has_header=False, separator=separator, schema=schema).slice(1)
     except pl.exceptions.PolarsError:
         return None

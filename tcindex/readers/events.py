@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import heapq
+import re
 from collections.abc import Iterator
 from dataclasses import dataclass
 
@@ -154,7 +155,9 @@ class EventMaker:
             for name, values in columns.items()
             if name not in used and not is_row_index(name) and (values.count() or not name.startswith("column "))
         }
-        if batch.formatted and not self._is_own_export(columns):
+        if self._is_own_export(columns):
+            kept = {re.sub(INERT, r"\1", name): values for name, values in kept.items()}
+        elif batch.formatted:
             amounts = {name: values for name, values in kept.items() if name != resource}
             kept |= self.numbers.rewritten(amounts, batch.decimal_comma)
         attributes = {imported_name(name): values for name, values in kept.items()}

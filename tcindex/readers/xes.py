@@ -35,7 +35,10 @@ def read_xes(source: Source, options: ReadOptions, summary: FileSummary) -> Iter
         # An event is in the log itself, or in the last trace opened before it.
         in_trace = np.isin(piece.parents(events), traces)
         wanted = in_trace | (tags.depth[events] == 1)
-        events, trace_of = (events[wanted], pl.Series(np.where(in_trace, trace_of, _NONE)[wanted]).replace(_NONE, None))
+        trace_of = pl.Series(np.where(in_trace, np.searchsorted(traces, events) - 1, _NONE)[wanted]).replace(
+            _NONE, None
+        )
+        events = events[wanted]
         empty_traces += len(traces) - trace_of.drop_nulls().n_unique()
 
         columns = piece.attributes_of(events)
@@ -127,10 +130,9 @@ class _Piece:
     def _column(self, rows: Array, kinds: Array, height: int) -> pl.Series:
         values = self.tags.kinds["value"].gather(kinds)
         if not changes(rows).all():
-            joined = pl.DataFrame({"row": rows, "value": values}).group_by("row", maintain_order=True)
-            rows, values = (lambda frame: (frame["row"].to_numpy(), frame["value"]))(
-                joined.agg(pl.col("value").unique(maintain_order=True).str.join("; "))
-            )
+            repeated = pl.DataFrame({"row": rows, "value": values}).group_by("row", maintain_order=True)
+            joined = repeated.agg(pl.col("value").unique(maintain_order=True).str.join("; "))
+            rows, values = joined["row"].to_numpy(), joined["value"]
         if len(rows) == height:
             return values
         at = np.full(height, len(values))

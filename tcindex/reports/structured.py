@@ -19,7 +19,7 @@ def write_results(results: Sequence[Result], evidence: bool, file: IO[bytes]) ->
     """One rule a line, so that only one rule's labels are in memory at a time."""
     file.write(b'{"total_cases": %d, "rules": [' % (results[0].total if results else 0))
     for number, result in enumerate(results):
-        entry = {
+        entry: dict[str, Any] = {
             "name": result.name,
             "description": result.rule.description,
             "violations": len(result),

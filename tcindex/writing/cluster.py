@@ -88,6 +88,7 @@ def _build(
 
 def run_on_cluster(job: Job, inputs: Any, client: Any) -> IngestSummary:
     import distributed
+    from distributed.comm.core import CommClosedError
 
     if not isinstance(client, distributed.Client):
         raise Error(f"client is a {type(client).__name__}. Pass a dask.distributed.Client.")
@@ -96,7 +97,7 @@ def run_on_cluster(job: Job, inputs: Any, client: Any) -> IngestSummary:
         appender = Appender(change)
         try:
             readings = _build_all(job, logs, client, appender)
-        except (distributed.KilledWorker, distributed.comm.CommClosedError, CancelledError) as error:
+        except (distributed.KilledWorker, CommClosedError, CancelledError) as error:
             raise Error(f"the cluster could not finish ({error}). Check the workers' logs and memory.") from error
         appender.index_and_merge(stacked([]))
         job.finish(change, readings)

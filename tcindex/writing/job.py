@@ -6,6 +6,7 @@ import logging
 import os
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, field, replace
+from datetime import datetime
 from pathlib import Path
 from typing import Any
 
@@ -94,7 +95,7 @@ class Job:
     def dry_run(self, logs: list[Log]) -> IngestSummary:
         catalog = self.stored_catalog()
         self.readings = [Reading(FileSummary(name_of(source))) for source in logs]
-        preview = []
+        preview: list[tuple[str, str, datetime]] = []
         for events in _numbered(self.reader(catalog, logs), logs, self.readings):
             if events.height:
                 self.tally.add(Tally(events.height, times=list(events.select(pl.min(TIME), last=pl.max(TIME)).row(0))))

@@ -1,0 +1,100 @@
+"""`tcindex ingest -` and Writer."""
+
+import gzip
+import json
+import subprocess
+import time
+from contextlib import suppress
+from datetime import UTC, datetime
+from pathlib import Path
+
+import pytest
+from helpers import COMMAND, EXAMPLE, cli, stored
+
+import tcindex
+
+HEADER = "case,activity,timestamp,note\n"
+ROW = '1,A,2024-03-01,"two\nlines"\n'
+
+
+def wait_for_events(count):
+    deadline = time.monotonic() + 60
+    while time.monotonic() < deadline:
+        with suppress(tcindex.Error), tcindex.open() as index:
+            if index.stats().events == count:
+                return
+        time.sleep(0.02)
+    pytest.fail(f"the index never had {count} events")
+
+
+@pytest.mark.parametrize(
+    ("flags", "rows", "durable"),
+    [(["--batch-size", "2", "--batch-seconds", "999"], 4, 4), (["--batch-seconds", "0.05"], 1, 1)],
+)
+def test_batches_commit_by_count_and_by_time_and_survive_a_kill(flags, rows, durable):
+    with subprocess.Popen([*COMMAND, "ingest", "-", *flags], stdin=subprocess.PIPE, text=True) as process:
+        process.stdin.write(HEADER + ROW * rows + ROW[:20])
+        process.stdin.flush()
+        wait_for_events(durable)
+        process.kill()
+    assert [event[2] for event in stored(None)["1"]] == [{"note": "two\nlines"}] * durable
+
+
+def test_a_stream_counts_as_one_file_however_it_is_cut():
+    assert "Added 5 events: 1 new case" in cli("ingest", "-", "--batch-size", "2", stdin=HEADER + ROW * 5).stdout
+    again = cli("ingest", "-", "--batch-size", "2", stdin=HEADER + ROW * 6).stdout
+    assert "Added 1 event:" in again and "Skipped 5 duplicates" in again
+
+
+def test_a_bad_row_names_its_line_and_what_is_stored():
+    lines = [
+        json.dumps({"case": n, "activity": "A", "timestamp": "2024-03-01" if n < 5 else "never"}) for n in range(6)
+    ]
+    done = cli("ingest", "-", "--batch-size", "2", stdin="\n".join(lines) + "\n")
+    assert (
+        done.returncode == 2 and "line 6, column 'timestamp'" in done.stderr and "up to line 4 is stored" in done.stderr
+    )
+    assert list(stored(None)) == ["0", "1", "2", "3"]
+
+
+def test_a_stream_waits_for_a_date_that_settles_the_order():
+    cli("ingest", "-", "--batch-size", "1", stdin="Title\n" + HEADER + "1,A,03/04/2024\n1,B,25/04/2024\n1,C,01/05/2024")
+    assert [event[0] for event in stored(None)["1"]] == ["A", "B", "C"]
+
+
+def test_packed_input_is_read_whole():
+    data = gzip.compress((EXAMPLE / "january.csv").read_bytes())
+    subprocess.run([*COMMAND, "ingest", "-"], input=data, check=True, capture_output=True)
+    tcindex.ingest(EXAMPLE / "january.csv", "from-file")
+    assert stored(None) == stored("from-file")
+
+
+def test_writer():
+    with tcindex.Writer(timezone="Europe/Paris", lifecycle="split") as writer:
+        writer.add(7, "B", "2024-03-01 10:00", amount=12.0, paid=True, missing=None, lifecycle="START")
+        writer.add("7", "A", datetime(2024, 3, 1, 8, tzinfo=UTC), **{"org:resource": "ann", "Case ID": "other"})
+        for bad in (("", "A", "2024-03-01"), ("7", None, "2024-03-01"), ("7", "A", "soon"), ("7\0", "A", "2024-03-01")):
+            with pytest.raises(tcindex.Error):
+                writer.add(*bad)
+        assert not Path("events.tcindex").exists()
+        assert writer.flush().events == 2
+        writer.add("7", "C", "2024-03-01T08:00:00Z")
+    first = 1_709_280_000 * 10**6
+    assert stored(None)["7"] == [
+        ("A+complete", first, {"org:resource": "ann", "Case ID": "other"}),
+        ("C+complete", first, {}),
+        ("B+start", first + 3600 * 10**6, {"amount": "12", "paid": "true", "lifecycle": "START"}),
+    ]
+    with pytest.raises(tcindex.Error, match="closed"):
+        writer.add("7", "D", "2024-03-01")
+
+
+def test_a_failed_flush_keeps_the_buffer():
+    writer = tcindex.Writer()
+    writer.add("1", "A", "2024-03-01")
+    Path("events.tcindex").write_text("in the way")
+    with pytest.raises(tcindex.Error):
+        writer.flush()
+    Path("events.tcindex").unlink()
+    writer.close()
+    assert list(stored(None)) == ["1"]
