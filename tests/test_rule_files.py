@@ -292,3 +292,9 @@ def test_parsers_raise_nothing_but_our_error(document, duration, text):
     ):
         with suppress(tcindex.Error):
             assert all(str(rule) for rule in attempt())
+
+
+def test_values_that_only_resemble_numbers_get_a_warning():
+    tcindex.ingest(table([(value, "A", 0, {"amount": value}) for value in ("12", "$15", "n/a")]))
+    with pytest.warns(UserWarning, match=r"'\$15'"):
+        assert flagged(Rule("absence", activity="A", where={"amount": {"gt": 10}})) == [["12"]]

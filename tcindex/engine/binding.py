@@ -2,8 +2,11 @@
 
 from __future__ import annotations
 
+import re
 import warnings
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable
+
+import numpy as np
 
 from tcindex.engine.view import Context
 from tcindex.errors import Error, RuleError, shown, suggestion
@@ -14,101 +17,115 @@ from tcindex.rules.clause import KEYS
 from tcindex.rules.conditions import ORDERINGS, Comparison
 from tcindex.rules.model import AnyRule, Rule, RuleSet, nodes
 
+_VALUES_SAMPLED = 1000
+
 
 def bind(rules: RuleSet, context: Context, allow_unknown: bool, problems: list[str]) -> None:
-    """Raise `problems` together with whatever does not fit this index."""
-    activities = context.activity_ids.keys() | set(rules.activities)
-    unknown = [
-        rules._origin.at("closed_by") + _unknown_activity(label, activities)
-        for label in rules.closed_by
-        if label not in activities
-    ]
+    """Raise `problems` together with whatever does not fit this index, and warn of what is doubtful."""
+    binder = _Binder(context, context.activity_ids.keys() | set(rules.activities), allow_unknown, list(problems))
+    binder.check_activities(rules.closed_by, rules._origin.at("closed_by"))
     for rule in rules:
-        if context.tick_ms == 1 and _is_known_and_plain(rule, activities):
-            continue
-        for node in nodes(rule):
-            unknown += _unknown_names(node, context, activities)
-            problems = [*problems, *_uneven_durations(node, context)]
-    if problems or (unknown and not allow_unknown):
-        raise RuleError(*problems, *([] if allow_unknown else unknown))
+        if not binder.fits_plainly(rule):
+            for node in nodes(rule):
+                binder.check_rule(node)
+    if binder.problems:
+        raise RuleError(*dict.fromkeys(binder.problems))
     if rules._doubt_declared:
-        unknown += [
-            _unknown_activity(label, context.activity_ids)
-            for label in rules.activities
-            if label not in context.activity_ids
-        ]
-    for message in unknown:
-        warnings.warn(message.partition(_REMEDY)[0], stacklevel=4)
-
-
-_REMEDY = " If the name is right,"
-
-
-def _is_known_and_plain(rule: AnyRule, activities: set[str]) -> bool:
-    if not isinstance(rule, Rule) or not rule._clause.plain or rule.cases_where is not None:
-        return False
-    return activities.issuperset(rule._clause.source.activities + rule._clause.target.activities)
-
-
-def _unknown_activity(label: str, known: Iterable[str]) -> str:
-    return (
-        f"the index has no activity {shown(label)}.{suggestion(label, sorted(known))}"
-        f"{_REMEDY} list it under `activities:` or pass --allow-unknown."
-    )
-
-
-def _unknown_names(rule: AnyRule, context: Context, activities: set[str]) -> Iterator[str]:
-    attributes: list[tuple[str, str]] = []
-    for key, value in rule._parsed.items():
-        kind = KEYS[key].kind
-        if kind == "activities":
-            yield from (
-                rule._origin.at(key) + _unknown_activity(label, activities)
-                for label in value
-                if label not in activities
-            )
-        elif kind == "condition":
-            attributes += [(key, comparison.attribute) for comparison in value.comparisons]
-            yield from (
-                f"{rule._origin.at(key)}no value of {shown(comparison.attribute)} is a number, so {comparison} "
-                f"never holds.{_REMEDY} check how the log writes numbers (--decimal), or pass --allow-unknown."
-                for comparison in value.comparisons
-                if _lacks_numbers(comparison, context)
-            )
-        elif kind in ("attribute", "attributes"):
-            attributes += [(key, name) for name in ([value] if kind == "attribute" else value)]
-    if isinstance(rule, Rule) and RESOURCE in rule._clause.same:
-        attributes.append(("pattern", "resource"))
-
-    catalog = context.snapshot.catalog
-    known = [*catalog.attributes, *(["resource"] if catalog.resource_columns else [])]
-    for key, name in dict.fromkeys(attributes):
-        if name not in known or (key == "pattern" and not catalog.resource_columns):
-            hint = " Name the column with `attribute:`, or ingest with --resource." if key == "pattern" else ""
-            yield (
-                f"{rule._origin.at(key)}the index has no attribute {shown(name)}.{hint}{suggestion(name, known)}"
-                f"{_REMEDY} pass --allow-unknown."
-            )
-
-
-def _lacks_numbers(comparison: Comparison, context: Context) -> bool:
-    if comparison.operator not in ORDERINGS or as_number(comparison.values[0]) is None:
-        return False
-    name = context.attribute_name(comparison.attribute)
-    stored = [attribute for segment in context.segments.values() if (attribute := segment.attribute(name))]
-    return bool(stored) and not any(len(attribute.numbers) for attribute in stored)
-
-
-def _uneven_durations(rule: AnyRule, context: Context) -> Iterator[str]:
-    for key, value in rule._parsed.items():
-        if KEYS[key].kind == "duration":
-            try:
-                to_ticks(value, context.snapshot.settings.granularity)
-            except Error as error:
-                yield f"{rule._origin.at(key)}{key}: {error}"
+        unseen = [label for label in rules.activities if label not in context.activity_ids]
+        binder.doubts += [_no_activity(label, context.activity_ids) for label in unseen]
+    for message in dict.fromkeys(binder.doubts):
+        warnings.warn(message, stacklevel=4)
 
 
 def activity_id(label: str, context: Context) -> int:
     if label not in context.activity_ids:
-        raise Error(_unknown_activity(label, context.activity_ids).partition(_REMEDY)[0])
+        raise Error(_no_activity(label, context.activity_ids))
     return context.activity_ids[label]
+
+
+def _no_activity(label: str, known: Iterable[str]) -> str:
+    return f"the index has no activity {shown(label)}.{suggestion(label, sorted(known))}"
+
+
+class _Binder:
+    def __init__(self, context: Context, activities: set[str], allow_unknown: bool, problems: list[str]) -> None:
+        self.context = context
+        self.catalog = context.snapshot.catalog
+        self.activities = activities
+        self.allow_unknown = allow_unknown
+        self.problems = problems
+        self.doubts: list[str] = []
+
+    def fits_plainly(self, rule: AnyRule) -> bool:
+        """A quick yes for most rules: going through their keys would take as long as answering them."""
+        if not isinstance(rule, Rule) or rule.cases_where is not None:
+            return False
+        clause = rule._clause
+        known = self.activities.issuperset(clause.source.activities + clause.target.activities)
+        return known and clause.plain and self.context.tick_ms == 1
+
+    def check_rule(self, rule: AnyRule) -> None:
+        for key, value in rule._parsed.items():
+            kind, place = KEYS[key].kind, rule._origin.at(key)
+            if kind == "activities":
+                self.check_activities(value, place)
+            elif kind in ("attribute", "attributes"):
+                self._check_attributes([value] if kind == "attribute" else value, place)
+            elif kind == "condition":
+                self._check_attributes([comparison.attribute for comparison in value.comparisons], place)
+                for comparison in value.comparisons:
+                    self._check_numbers(comparison, place)
+            elif kind == "duration":
+                try:
+                    to_ticks(value, self.catalog.settings.granularity)
+                except Error as error:
+                    self.problems.append(f"{place}{key}: {error}")
+        if isinstance(rule, Rule) and RESOURCE in rule._clause.same and not self.catalog.resource_columns:
+            self._unknown(
+                f"{rule._origin.at()}the index has no resource column.{suggestion('resource', self.catalog.attributes)}",
+                "Name another with `attribute:`, ingest with --resource,",
+            )
+
+    def check_activities(self, labels: Iterable[str], place: str) -> None:
+        for label in labels:
+            if label not in self.activities:
+                remedy = "If it has yet to occur, list it under `activities:`"
+                self._unknown(place + _no_activity(label, self.activities), remedy)
+
+    def _check_attributes(self, names: Iterable[str], place: str) -> None:
+        known = [*self.catalog.attributes, *(["resource"] if self.catalog.resource_columns else [])]
+        for name in names:
+            if name not in known:
+                self._unknown(
+                    f"{place}the index has no attribute {shown(name)}.{suggestion(name, known)}", "Correct it,"
+                )
+
+    def _check_numbers(self, comparison: Comparison, place: str) -> None:
+        """Text such as $15 passes no comparison with a number, which the rule's author will not expect."""
+        if comparison.operator not in ORDERINGS or as_number(comparison.values[0]) is None:
+            return
+        name = self.context.attribute_name(comparison.attribute)
+        stored = [found for segment in self.context.segments.values() if (found := segment.attribute(name))]
+        if stored and not any(len(attribute.numbers) for attribute in stored):
+            message = f"{place}no value of {shown(comparison.attribute)} is a number, so {comparison} never holds."
+            self._unknown(message, "Check how the log writes numbers (see --decimal),")
+            return
+        for attribute in stored:
+            texts = (
+                np.flatnonzero(np.isnan(attribute.numbers))
+                if len(attribute.numbers)
+                else np.arange(len(attribute.values))
+            )
+            for text in attribute.values.take(texts[:_VALUES_SAMPLED]).to_list():
+                if re.search(r"\d", text):
+                    self.doubts.append(
+                        f"{place}values of {shown(comparison.attribute)} such as {shown(text)} are not plain numbers, "
+                        f"so they never pass {comparison}."
+                    )
+                    return
+
+    def _unknown(self, message: str, remedy: str) -> None:
+        if self.allow_unknown:
+            self.doubts.append(message)
+        else:
+            self.problems.append(f"{message} {remedy} or pass --allow-unknown.")

@@ -15,7 +15,7 @@ _MARKS = (
 )
 # What other code pages look like when read as Windows-1252: accented letters in a row, or symbols in words.
 _GARBLED = re.compile(
-    r"[À-ÿ]{4}|(?<![A-Za-zÀ-ÿ])[À-ÿ]{3}|[ÂÃ][\xa0-¿]|[a-z][À-Þ][a-z]"
+    r"[^\x00-\x7f]{4}|(?<![A-Za-zÀ-ÿ])[À-ÿ]{3}|[À-ß][¡-©¬¯±-³¶-¹¼-¿]|[±-³¶-¹¼-¾][À-ÿ]|[ÂÃ][\xa0-¿]|[a-z][À-Þ][a-z]"
     r"|[A-Za-z][¡-¨¬¯±-³¶¸¹¼-¿÷‚ƒ„†‡ˆ‰‹›˜™”Ÿ][a-z]|[ƒˆ˜‡‰¤¦¨¯¸]"
 )
 

@@ -1,4 +1,4 @@
-"""Attribute columns whose numbers are spelled for a locale, such as 1.234,56."""
+"""Attribute columns whose numbers are spelled for a locale, such as 1.234,56, or for a ledger, such as 4.50-."""
 
 from __future__ import annotations
 
@@ -17,6 +17,8 @@ def _shape(decimal: str, group: str) -> str:
 _SHAPES = {",": _shape(",", "."), ".": _shape(".", ",")}
 _MARKED = rf"^[+-]?[0-9][0-9.{_SPACES}]*,[0-9.,]+$|^[+-]?[1-9][0-9]{{0,2}}(?:[{_SPACES}][0-9]{{3}})+\.[0-9]+$"
 _THOUSANDS_OR_DECIMALS = r"^[+-]?[1-9][0-9]{0,2}\.[0-9]{3}$"
+_DIGITS = f"[0-9][0-9.,{_SPACES}]*"
+_NEGATIVE = rf"^(?:−({_DIGITS})|\(({_DIGITS})\)|({_DIGITS})-)$"
 
 
 class NumberReader:
@@ -28,21 +30,20 @@ class NumberReader:
         self._marks: dict[str, str] = {}
 
     def rewritten(self, columns: dict[str, pl.Series], comma_likely: bool) -> dict[str, pl.Series]:
-        if not columns:
-            return {}
-        frame = pl.DataFrame({str(at): values for at, values in enumerate(columns.values())})
         doubtful = f"{_MARKED}|{_THOUSANDS_OR_DECIMALS}" if comma_likely or self.decimal == "," else _MARKED
-        flags = frame.select(pl.all().str.contains(doubtful).any()).row(0)
-        suspects = {
-            name: values
-            for (name, values), flag in zip(columns.items(), flags, strict=True)
-            if flag or name in self._marks
-        }
+        frame = pl.DataFrame({str(at): values for at, values in enumerate(columns.values())})
+        flags = frame.select(pl.all().str.contains(f"{doubtful}|{_NEGATIVE}").any()).row(0) if columns else ()
+        suspects, changed = {}, {}
+        for (name, values), flag in zip(columns.items(), flags, strict=True):
+            if flag and (signed := _with_leading_minus(values)) is not None:
+                values = changed[name] = signed
+                note(self.summary, f"{name} has negative numbers such as (1.5) or 1.5-, which were read as -1.5")
+            if name in self._marks or (flag and values.str.contains(doubtful).any()):
+                suspects[name] = values
         fits = {name: _fitting_marks(values) for name, values in suspects.items()}
         # A column such as 1,234 fits either mark; the other columns of the file then decide.
         seen = {marks[0] for marks in fits.values() if len(marks) == 1} | set(self._marks.values())
         usual = self.decimal or (seen.pop() if len(seen) == 1 else None)
-        changed = {}
         for name, marks in fits.items():
             values = suspects[name]
             has_commas = values.str.contains(",", literal=True).any()
@@ -67,3 +68,10 @@ def _fitting_marks(values: pl.Series) -> list[str]:
     """The decimal marks under which every value that has a digit is a number."""
     numeric = values.filter(values.str.contains("[0-9]"))
     return [mark for mark, shape in _SHAPES.items() if numeric.str.contains(shape).all()]
+
+
+def _with_leading_minus(values: pl.Series) -> pl.Series | None:
+    """None unless the column is otherwise one of numbers: (1) may well be a footnote."""
+    signed = values.str.replace(_NEGATIVE, "-$1$2$3")
+    is_numeric = ((signed == values) & values.str.contains("[0-9]")).any() or values.str.contains("[.,−]").any()
+    return signed if is_numeric and (signed != values).any() and _fitting_marks(signed) else None

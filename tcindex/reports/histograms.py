@@ -33,7 +33,7 @@ class Bins:
 def delay_bins(delays: Array, most: int, marks: Sequence[int] = ()) -> Bins:
     """Equal bins, or widening ones if the delays have a long tail. No bin straddles one of `marks`."""
     low, high = min([int(delays.min()), *marks]), max([int(delays.max()), *marks])
-    short, usual = np.percentile(delays, [1, 50])
+    usual = np.median(delays)
     if high <= _LONG_TAIL * usual:
         step = next(step for step in _EDGES[1:] if high // step - low // step < most)
         edges = [step * at for at in range(low // step, high // step + 2)]
@@ -41,6 +41,7 @@ def delay_bins(delays: Array, most: int, marks: Sequence[int] = ()) -> Bins:
     else:
         edges = _EDGES[bisect_right(_EDGES, low) - 1 : bisect_right(_EDGES, high) + 1]
         # A few very short delays would otherwise take half of the bins.
+        short = np.percentile(delays[delays > 0], 1) if delays.any() else 0
         inner = [edge for edge, following in pairwise(edges[1:]) if following > short]
         while len(inner) + 1 > most:
             inner = inner[1::2]

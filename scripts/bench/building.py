@@ -1,0 +1,143 @@
+"""How fast logs are ingested, whole and in partitions, and how large the index gets."""
+
+import os
+import shutil
+import sys
+from functools import partial
+from pathlib import Path
+
+import polars as pl
+
+import tcindex
+from bench.logs import COMMAND, Log, fresh, multiplied, partitions
+from bench.measure import Report, answers, checker, medians, process, require_equal, seconds
+
+_POLARS = """
+import sys, polars as pl
+events = pl.read_csv(sys.argv[1], infer_schema=False)
+events.with_columns(pl.col("timestamp").str.to_datetime("%Y-%m-%dT%H:%M:%S%.fZ")).sort("case", "timestamp", maintain_order=True)
+"""
+_RUSTXES = "import sys, rustxes; rustxes.import_xes(sys.argv[1])"
+_PM4PY = "import sys, pm4py; pm4py.read_xes(sys.argv[1], variant='iterparse', show_progress_bar=False)"
+# Seconds for one build, five partitions by trace and five by time, as the paper prints them.
+_PAPER = {"bpic12": "7.3, 23.8, 15.5", "rtfmp": "1.9, 6.7, 9.0"}
+
+
+def _large(logs: list[Log]) -> list[Log]:
+    return [log for log in logs if log.events.height > 100_000]
+
+
+def _size(index: Path) -> int:
+    return sum(file.stat().st_size for file in index.iterdir())
+
+
+def files(logs: list[Log], folder: Path, report: Report) -> None:
+    index = folder / "built"
+    clear = partial(fresh, index)
+    for log in _large(logs):
+        ingest_csv, ingest_xes = (process(*COMMAND, "ingest", file, "--index", index) for file in (log.csv, log.xes))
+        csv, polars = medians(ingest_csv, process(sys.executable, "-c", _POLARS, log.csv), runs=7, before=clear)
+        xes, rustxes = medians(ingest_xes, process(sys.executable, "-c", _RUSTXES, log.xes), runs=3, before=clear)
+        [pm4py] = medians(process(sys.executable, "-c", _PM4PY, log.xes), runs=1)
+        times = {
+            "CSV": csv,
+            "Polars: read, parse, sort": polars,
+            "XES": xes,
+            "rustxes": rustxes,
+            "pm4py's parser": pm4py,
+        }
+        cells = {"Log": log.name} | {name: seconds(time) for name, time in times.items()}
+        report.row("Ingest, as a whole process", cells | {"Index": f"{_size(log.index) / 1e6:.1f} MB"})
+        report.target(f"CSV ingest of {log.name}, against Polars", csv / polars, 3)
+        report.target(f"XES ingest of {log.name}, against rustxes", xes / rustxes, 2)
+        report.target(f"XES ingest of {log.name}, against pm4py", xes / pm4py, 1)
+        if log.name != "rtfmp":
+            with tcindex.open(log.index) as opened:
+                report.target(
+                    f"Size of {log.name} per event pair", _size(log.index) / opened.stats().event_pairs, 10, " bytes"
+                )
+
+
+def _ingest_each(files: list[Path], index: Path) -> None:
+    for file in files:
+        tcindex.ingest(file, index)
+
+
+def _saved(parts: list[pl.DataFrame], stem: Path) -> list[Path]:
+    paths = [Path(f"{stem}-{number}.csv") for number in range(len(parts))]
+    for part, path in zip(parts, paths, strict=True):
+        part.write_csv(path, datetime_format="%Y-%m-%dT%H:%M:%S%.6fZ")
+    return paths
+
+
+def five_partitions(logs: list[Log], folder: Path, report: Report) -> None:
+    index = folder / "built"
+    for log in _large(logs):
+        splits = [[log.csv], *(_saved(partitions(log.events, by, 5), folder / by) for by in ("trace", "time"))]
+        for split in splits:
+            _ingest_each(split, fresh(index))
+            require_equal(
+                answers(checker(index, log.timed)()), answers(checker(log.index, log.timed)()), f"{log.name} in parts"
+            )
+        whole, by_trace, by_time = medians(
+            *(partial(_ingest_each, split, index) for split in splits), before=partial(fresh, index)
+        )
+        cells = {
+            "Log": log.name,
+            "One ingest": seconds(whole),
+            "By trace": seconds(by_trace),
+            "By time": seconds(by_time),
+        }
+        cells["The paper (s; another machine)"] = _PAPER.get(log.name, "–")
+        report.row("The paper's second and third experiments: five partitions", cells)
+        report.target(
+            f"Five partitions of {log.name}, the slower split, against one ingest", max(by_trace, by_time) / whole, 2
+        )
+
+
+def a_year(logs: list[Log], folder: Path, report: Report) -> None:
+    worst = {"library": 0.0, "command": 0.0, "size": 0.0}
+    for log in logs:
+        index, days = fresh(folder / "daily"), _saved(partitions(log.events, "time", 365), folder / "day")
+        [total] = medians(partial(_ingest_each, days, index), runs=1)
+        daily, whole = checker(index, log.timed), checker(log.index, log.timed)
+        require_equal(answers(daily()), answers(whole()), f"{log.name} day by day")
+        library = medians(daily, whole, runs=31)
+        command = medians(
+            *(process(*COMMAND, "check", log.timed, "--index", path, "--exit-zero") for path in (index, log.index))
+        )
+        ratios = {
+            "library": library[0] / library[1],
+            "command": command[0] / command[1],
+            "size": _size(index) / _size(log.index),
+        }
+        worst = {name: max(worst[name], ratio) for name, ratio in ratios.items()}
+        with tcindex.open(index) as opened:
+            cells = {"Log": log.name, "Per ingest": seconds(total / len(days)), "Segments": opened.stats().segments}
+        names = ("`Index.check`", "`tcindex check`", "File size")
+        report.row(
+            "365 partitions by time, against one ingest",
+            cells | {name: f"{ratio:.2f}×" for name, ratio in zip(names, ratios.values(), strict=True)},
+        )
+    report.target("`tcindex check` after 365 partitions, worst log", worst["command"], 2)
+    report.target("`Index.check` after 365 partitions, worst log", worst["library"], 2)
+    report.target("File size after 365 partitions, worst log", worst["size"], 3)
+
+
+def append(logs: list[Log], folder: Path, report: Report) -> None:
+    log = _large(logs)[0]
+    by_time = log.events.sort("timestamp", maintain_order=True)
+    earlier = by_time.head(-5000)
+    [latest] = _saved([by_time.tail(5000)], folder / "latest")
+    times = []
+    for factor in (1, 10):
+        start, index = fresh(folder / "start"), folder / "built"
+        tcindex.ingest(multiplied(earlier, earlier, factor), start)
+
+        def restore(start: Path = start, index: Path = index) -> None:
+            shutil.copytree(start, fresh(index))
+            os.sync()
+
+        times += medians(partial(tcindex.ingest, latest, index), runs=9, before=restore)
+    what = f"The last 5,000 events of {log.name}, to an index ten times larger ({seconds(times[1])})"
+    report.target(what, times[1] / times[0], 1.5)

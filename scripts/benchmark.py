@@ -1,0 +1,96 @@
+"""Run tcindex beside its peers, check that the answers are equal, and print the tables of docs/performance.md.
+
+It needs the `bench` extra. With TCINDEX_DATA it uses the public logs there; without, a generated log.
+"""
+
+import argparse
+import compileall
+import os
+import platform
+import re
+import tempfile
+from importlib.metadata import version
+from pathlib import Path
+
+from bench import building, logs, queries, scale
+from bench.measure import Report, seconds
+
+import tcindex
+
+DOCS = Path(__file__).parent.parent / "docs"
+PARTS = {
+    part.__name__: part
+    for part in (
+        queries.scans,
+        queries.mining,
+        queries.sublinear,
+        queries.first_experiment,
+        queries.start_up,
+        building.files,
+        building.five_partitions,
+        building.a_year,
+        building.append,
+        scale.extremes,
+        scale.cluster,
+    )
+}
+
+
+def machine() -> str:
+    cpuinfo = Path("/proc/cpuinfo")
+    model = re.search(r"model name\s*: (.*)", cpuinfo.read_text()) if cpuinfo.exists() else None
+    memory = os.sysconf("SC_PAGE_SIZE") * os.sysconf("SC_PHYS_PAGES") / 2**30
+    packages = ", ".join(
+        f"{name} {version(name)}" for name in ("numpy", "lmdb", "polars", "duckdb", "rustxes", "pm4py", "declare4py")
+    )
+    return (
+        f"Measured on {os.cpu_count()} cores of {model[1] if model else platform.machine()} with {memory:.0f} GiB, "
+        f"{platform.system()}, Python {platform.python_version()}; {packages}."
+    )
+
+
+def draw_chart(times: dict[str, dict[str, float]], path: Path) -> None:
+    from matplotlib.figure import Figure
+
+    figure = Figure(figsize=(7, 1 + 0.85 * len(times)), layout="constrained")
+    axes = figure.subplots()
+    for shift, (tool, colour) in enumerate(
+        {"tcindex": "#1d5499", "Polars": "#8d99a8", "DuckDB": "#c9cfd8"}.items(), -1
+    ):
+        values = [by_tool[tool] for by_tool in times.values()]
+        bars = axes.barh(
+            [row + 0.28 * shift for row in range(len(times))], [v * 1000 for v in values], 0.26, color=colour
+        )
+        axes.bar_label(bars, [f"{tool}, {seconds(value)}" for value in values], padding=4, fontsize=9)
+    axes.set_yticks(range(len(times)), list(times))
+    axes.invert_yaxis()
+    axes.set_xlim(0, 1250 * max(time for by_tool in times.values() for time in by_tool.values()))
+    axes.set_xlabel("milliseconds for 100 timed rules")
+    axes.spines[["top", "right"]].set_visible(False)
+    figure.savefig(path, dpi=110)
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--only", nargs="+", choices=PARTS, default=list(PARTS), help="run only these parts")
+    parser.add_argument("--write", action="store_true", help="put the tables and the chart into the docs")
+    arguments = parser.parse_args()
+    if arguments.write and arguments.only != list(PARTS):
+        parser.error("--write needs a whole run")
+    compileall.compile_dir(Path(tcindex.__file__).parent, quiet=1)
+    report = Report()
+    with tempfile.TemporaryDirectory() as name:
+        prepared = logs.prepare(Path(name))
+        for part in arguments.only:
+            PARTS[part](prepared, Path(name), report)
+    text = f"{machine()}\n\n{report.markdown()}"
+    print(f"\n{text}")
+    if arguments.write:
+        page = DOCS / "performance.md"
+        before, _, after = re.split(r"<!-- /?figures -->\n", page.read_text("utf-8"))
+        page.write_text(f"{before}<!-- figures -->\n{text}<!-- /figures -->\n{after}", "utf-8")
+        draw_chart(report.check_times, DOCS / "images" / "check-times.png")
+
+
+if __name__ == "__main__":
+    main()
