@@ -48,16 +48,14 @@ def combine(
     history: StreamHistory | None = None,
 ) -> Bucket:
     new = arrived if keep_duplicates else new_events(stored, arrived, history)
-    changed = new[CASE].unique()
     extended = np.ones(len(stored_labels), bool)
     if new.height < arrived.height:
-        extended = stored_labels.is_in(changed.implode()).to_numpy()
-        stored = stored.filter(pl.col(CASE).is_in(changed.implode()))
-    count = int(extended.sum())
-    times = list(new.select(pl.min(TIME), latest=pl.max(TIME)).row(0)) if new.height else []
+        changed = new[CASE].unique().implode()
+        extended, stored = stored_labels.is_in(changed).to_numpy(), stored.filter(pl.col(CASE).is_in(changed))
+    tally = Tally(new.height, arrived.height - new.height, extended_cases=int(extended.sum()), times=time_span(new))
     # Stored events go first: among equal timestamps, they arrived earlier.
-    return Bucket(
-        stacked([stored, new]),
-        extended,
-        Tally(new.height, arrived.height - new.height, len(changed) - count, count, times),
-    )
+    return Bucket(stacked([stored, new]), extended, tally)
+
+
+def time_span(events: pl.DataFrame) -> list[int]:
+    return list(events.select(pl.min(TIME), latest=pl.max(TIME)).row(0)) if events.height else []

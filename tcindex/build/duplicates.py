@@ -8,6 +8,7 @@ import numpy as np
 import polars as pl
 
 from tcindex.build.frames import stacked
+from tcindex.build.sorting import sorted_keys
 from tcindex.model.arrays import Array
 from tcindex.model.events import ACTIVITY, CASE, SOURCE, TIME, attribute_column, attribute_names
 from tcindex.model.traces import RESOURCE
@@ -44,7 +45,7 @@ def new_events(stored: pl.DataFrame, arrived: pl.DataFrame, history: StreamHisto
     events = stacked([stored, arrived])
     # Few rows share their case, activity and time with another source. Only those are compared in full.
     key = events.select(CASE, ACTIVITY, TIME).hash_rows().to_numpy()
-    ordered = np.sort(key)
+    ordered = sorted_keys(key)
     repeated = pl.Series(ordered[1:][ordered[1:] == ordered[:-1]])
     suspects = events.with_row_index("row").filter(pl.Series(key).is_in(repeated.implode()))
     if suspects[SOURCE].n_unique() < 2:

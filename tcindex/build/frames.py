@@ -3,12 +3,16 @@
 from __future__ import annotations
 
 from collections.abc import Iterable
+from functools import partial
 
 import numpy as np
 import polars as pl
 
+from tcindex.build.sorting import sorted_keys
+from tcindex.build.threads import in_threads
 from tcindex.errors import Error, shown
-from tcindex.model.arrays import Array, narrowed, offsets_of
+from tcindex.model.arrays import Array, narrowed, offsets_of, spread, unsigned_for
+from tcindex.model.dictionaries import dictionary
 from tcindex.model.events import ACTIVITY, CASE, SOURCE, TIME, attribute_column, attribute_names
 from tcindex.model.texts import NUMBER, Texts
 from tcindex.model.traces import Attribute, Traces
@@ -35,28 +39,31 @@ def _to_series(texts: Texts) -> pl.Series:
     return joined.str.split("\0").explode().head(len(texts))
 
 
-def encoded(events: pl.DataFrame, columns: list[str]) -> list[tuple[Array, pl.Series]]:
-    """For each column: codes counted from 1 (0 for null), and the values that they stand for."""
-    categories = [pl.Categories.random() for _ in columns]
-    coded = events.select(
-        pl.col(column).cast(pl.Categorical(kind)) for column, kind in zip(columns, categories, strict=True)
-    )
-    return [
-        ((series.to_physical() + 1).fill_null(0).to_numpy(), kind.to_series())
-        for series, kind in zip(coded, categories, strict=True)
-    ]
+def _encoded(column: pl.Series) -> tuple[Array, pl.Series]:
+    """Codes counted from 1 (0 for null), and the values that they stand for."""
+    codes, values = dictionary(column.drop_nulls())
+    codes = codes.astype(unsigned_for(len(values))) + 1
+    if len(codes) == len(column):
+        return codes, values
+    filled = np.zeros(len(column), codes.dtype)
+    filled[column.is_not_null().to_numpy()] = codes
+    return filled, values
 
 
 def sort_by_case(events: pl.DataFrame) -> tuple[pl.Series, Array, Array]:
     """The case labels in order, the length of each trace, and the rows in trace order."""
-    [(codes, labels)] = encoded(events, [CASE])
+    # Most logs keep a case's rows together, so stretches of rows are sorted rather than rows.
+    stretches = events[CASE].rle().struct.unnest()
+    sizes = stretches["len"].to_numpy().astype(np.int64)
+    codes, labels = dictionary(stretches["value"])
     by_label = labels.arg_sort().to_numpy()
-    rank = np.zeros(len(labels) + 1, np.int64)
-    rank[by_label + 1] = np.arange(len(labels))
-    case = rank[codes]
-    # Packing the row number in makes the quick, unstable sort keep arrival order.
-    order = np.sort(case << 32 | np.arange(len(case))) & 0xFFFFFFFF
-    case, times = case[order], events[TIME].to_numpy()[order]
+    rank = np.zeros(len(labels), np.int64)
+    rank[by_label] = np.arange(len(labels))
+    # Packing the position in makes the quick, unstable sort keep arrival order.
+    keys = sorted_keys(rank[codes] << 32 | np.arange(len(codes)))
+    chosen = keys & 0xFFFFFFFF
+    order = spread(offsets_of(sizes)[chosen], sizes[chosen])
+    case, times = np.repeat(keys >> 32, sizes[chosen]), events[TIME].to_numpy()[order]
     if np.any((times[1:] < times[:-1]) & (case[1:] == case[:-1])):
         rows = pl.DataFrame({CASE: case, TIME: times, "row": order})
         order = rows.sort(CASE, TIME, "row")["row"].to_numpy()
@@ -64,19 +71,26 @@ def sort_by_case(events: pl.DataFrame) -> tuple[pl.Series, Array, Array]:
 
 
 def to_traces(events: pl.DataFrame, rows: Array, labels: pl.Series, lengths: Array, activities: list[str]) -> Traces:
-    if len(rows) < events.height:
-        # Take the rows first, so that no dictionary holds the values of other segments' cases.
-        events, rows = events[rows], np.arange(len(rows))
-    names = [name for name in attribute_names(events.columns) if events[attribute_column(name)].count()]
-    (codes, used), *columns = encoded(events, [ACTIVITY, *map(attribute_column, names)])
+    def attribute(name: str) -> Attribute:
+        column, chosen = events[attribute_column(name)], rows
+        if len(rows) < events.height:
+            # Take the rows first, so that no dictionary holds the values of other segments' cases.
+            column, chosen = column.gather(rows), slice(None)  # type: ignore[assignment]
+        codes, values = _encoded(column)
+        return Attribute(codes[chosen], to_texts(values), _numbers(values))
+
+    names = attribute_names(events.columns)
+    attributes = zip(names, in_threads(partial(attribute, name) for name in names), strict=True)
+    codes, used = dictionary(events[ACTIVITY])
     known = {label: number for number, label in enumerate(activities, 1)}
-    ids = narrowed(np.array([0, *(known[label] for label in used)]))
-    attributes = {
-        name: Attribute(narrowed(value_codes)[rows], to_texts(values), _numbers(values))
-        for name, (value_codes, values) in zip(names, columns, strict=True)
-    }
-    times = events[TIME].to_numpy()[rows]
-    return Traces(to_texts(labels), offsets_of(lengths), ids[codes][rows], times, attributes)
+    ids = narrowed(np.array([known[label] for label in used]))
+    return Traces(
+        to_texts(labels),
+        offsets_of(lengths),
+        ids[codes[rows]],
+        events[TIME].to_numpy()[rows],
+        {name: found for name, found in attributes if len(found.values)},
+    )
 
 
 def _numbers(values: pl.Series) -> Array:

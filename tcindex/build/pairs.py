@@ -8,6 +8,7 @@ from functools import partial
 import numpy as np
 
 from tcindex.build import tuning
+from tcindex.build.sorting import sorted_keys
 from tcindex.model.arrays import Array, changes, offsets_of, owners, spread, unsigned_for
 from tcindex.model.settings import Settings
 from tcindex.model.times import ENDLESS
@@ -97,7 +98,7 @@ class PairBuilder:
         # A link is a pair of runs in one case: one (a, b, case) of the projections.
         cases = runs.case[first_run:end_run]
         links = self.runs_in_case[cases]
-        run_a = owners(links) + first_run
+        run_a = np.repeat(np.arange(first_run, end_run), links)
         run_b = runs.by_case[spread(self.first_run[cases], links)]
         link = np.repeat(offsets_of(links)[self.run_of[events] - first_run].astype(np.int32), counts)
         link += self.place[j]
@@ -112,20 +113,22 @@ class PairBuilder:
         np.maximum.at(wait_before, link[is_latest], delta[is_latest])
         del j, delta, link
 
-        first_a, first_b, last_b = runs.first[run_a], runs.first[run_b], runs.last[run_b]
-        pair = (runs.rank[run_a] - low) * self.width + runs.rank[run_b]
-        case = runs.case[run_a]
-        wanted = True if stored is None else stored[pair]
-        linked = np.flatnonzero((first_a < last_b) & wanted)
-        answered = np.flatnonzero((runs.last[run_a] < last_b) & wanted)
-        preceded = np.flatnonzero((first_a < first_b) & wanted)
+        own = slice(first_run, end_run)
+        first_a, first_b, last_b = np.repeat(runs.first[own], links), runs.first[run_b], runs.last[run_b]
+        pair = np.repeat((runs.rank[own] - low) * self.width, links)
+        pair += runs.rank[run_b]
+        case = np.repeat(cases.astype(self.case_type), links)
+        linked, answered, preceded = (
+            np.flatnonzero(holds if stored is None else holds & stored[pair])
+            for holds in (first_a < last_b, np.repeat(runs.last[own], links) < last_b, first_a < first_b)
+        )
         for database, chosen, deltas in (
-            (layout.WIDEST, linked, self.ticks[last_b] - self.ticks[first_a]),
-            (layout.NARROWEST, linked, ENDLESS - narrowest),
-            (layout.WAIT_AFTER, answered, wait_after),
-            (layout.WAIT_BEFORE, preceded, wait_before),
+            (layout.WIDEST, linked, self.ticks[last_b[linked]] - self.ticks[first_a[linked]]),
+            (layout.NARROWEST, linked, ENDLESS - narrowest[linked]),
+            (layout.WAIT_AFTER, answered, wait_after[answered]),
+            (layout.WAIT_BEFORE, preceded, wait_before[preceded]),
         ):
-            parts += self._blocks(database, sources, pair[chosen], deltas[chosen], case[chosen])
+            parts += self._blocks(database, sources, pair[chosen], deltas, case[chosen])
         source_rank, target_rank = np.divmod(np.arange(len(sources) * self.width), self.width)
         return [
             *parts,
@@ -144,7 +147,7 @@ class PairBuilder:
         counts, delta, case = _sorted_entries(pair, delta, case, len(sources) * self.width, self.size)
         present = np.flatnonzero(counts)
         a, b = sources[present // self.width], self.runs.ids[present % self.width]
-        return [pack_blocks(database, a, b, counts[present], delta, case.astype(self.case_type), self.capacity)]
+        return [pack_blocks(database, a, b, counts[present], delta, case, self.capacity)]
 
     def _unmet(self, database: str, sources: Array, trigger: Array, met_pair: Array, met_run: Array) -> Part:
         """For each pair, the cases in which a trigger has no partner at all.
@@ -173,7 +176,7 @@ class PairBuilder:
 def _sorted_entries(pair: Array, delta: Array, case: Array, pairs: int, cases: int) -> tuple[Array, Array, Array]:
     """Sort by (pair, Δt, case): the entries per pair, and the sorted Δt and cases.
 
-    The three fields are packed into one integer, which NumPy sorts many times faster than three keys.
+    The three fields are packed into one integer, which sorts many times faster than three keys.
     """
     case_bits = (cases - 1).bit_length()
     delta_bits = 63 - case_bits - pairs.bit_length()
@@ -186,12 +189,13 @@ def _sorted_entries(pair: Array, delta: Array, case: Array, pairs: int, cases: i
     key |= np.left_shift(pair, delta_bits, dtype=np.int64)
     key <<= case_bits
     key |= case
-    key.sort()
+    key = sorted_keys(key)
     counts = np.diff(np.searchsorted(key, np.arange(pairs + 1) << (delta_bits + case_bits)))
-    case = key & ((1 << case_bits) - 1)
-    key >>= case_bits
-    key &= (1 << delta_bits) - 1
+    case = key.astype(unsigned_for(cases - 1))
+    case &= (1 << case_bits) - 1
+    delta = key >> case_bits
+    delta &= (1 << delta_bits) - 1
     if distinct is not None:
-        return counts, distinct[key], case
-    key += least
-    return counts, key, case
+        return counts, distinct[delta], case
+    delta += least
+    return counts, delta, case

@@ -2,10 +2,7 @@
 
 from __future__ import annotations
 
-import os
-from collections import deque
-from collections.abc import Iterable, Iterator
-from concurrent.futures import Future, ThreadPoolExecutor
+from collections.abc import Iterator
 from dataclasses import replace
 
 import numpy as np
@@ -14,14 +11,13 @@ import polars as pl
 from tcindex.build import tuning
 from tcindex.build.frames import sort_by_case, to_traces
 from tcindex.build.pairs import PairBuilder, Task
+from tcindex.build.threads import in_threads
 from tcindex.model.arrays import Array, owners, spread
 from tcindex.model.settings import Settings
 from tcindex.model.traces import Runs, Traces, event_pairs
 from tcindex.store.catalog import SegmentInfo
 from tcindex.store.layout import Part
 from tcindex.store.segment import column_parts
-
-_THREADS = min(os.cpu_count() or 1, 4)
 
 
 def build_segments(
@@ -94,17 +90,5 @@ def build_parts(
         if not info.long:
             yield from PairBuilder(traces, runs, info.unpaired, info.block_capacity, settings, activities).tasks()
 
-    for parts in _in_threads(tasks()):
+    for parts in in_threads(tasks()):
         yield from (part for part in parts if part.values)
-
-
-def _in_threads(tasks: Iterable[Task]) -> Iterator[list[Part]]:
-    """Results in order, with few of them waiting. NumPy releases the GIL, so threads use every core."""
-    with ThreadPoolExecutor(_THREADS) as pool:
-        running: deque[Future[list[Part]]] = deque()
-        for task in tasks:
-            running.append(pool.submit(task))
-            if len(running) > 2 * _THREADS:
-                yield running.popleft().result()
-        while running:
-            yield running.popleft().result()

@@ -9,7 +9,8 @@ import numpy as np
 import polars as pl
 
 from tcindex.build import tuning
-from tcindex.build.frames import encoded, stacked, to_texts
+from tcindex.build.frames import stacked, to_texts
+from tcindex.model.dictionaries import dictionary
 from tcindex.model.events import CASE
 
 # A wide table fills the memory of a bucket with fewer rows.
@@ -29,8 +30,8 @@ def split_by_case(events: pl.DataFrame, buckets: int) -> list[pl.DataFrame]:
     """Rows keep their order. The hash is the same on every machine."""
     if buckets == 1:
         return [events]
-    [(codes, labels)] = encoded(events, [CASE])
-    bucket = (to_texts(labels).hashes() % buckets)[codes - 1]
+    codes, labels = dictionary(events[CASE])
+    bucket = (to_texts(labels).hashes() % buckets)[codes]
     grouped = events[np.argsort(bucket.astype(np.min_scalar_type(buckets)), kind="stable")]
     sizes = np.bincount(bucket, minlength=buckets)
     return [grouped.slice(start, size) for start, size in zip(np.cumsum(sizes) - sizes, sizes, strict=True)]

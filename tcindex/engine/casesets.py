@@ -16,6 +16,7 @@ CaseSet = dict[int, Array]
 """By segment number. A segment with none of the cases may be left out."""
 
 _MASK = np.dtype(bool)
+_FEW = 500
 
 
 def new_mask(cases: Array, size: int) -> Array:
@@ -36,7 +37,9 @@ def mask_of(cases: CaseSet, segment: Segment) -> Array:
 
 def numbers(part: Array) -> Array:
     """The case numbers, ascending."""
-    return np.flatnonzero(part) if part.dtype == _MASK else np.sort(part)
+    if part.dtype != _MASK and len(part) < _FEW:
+        return np.sort(part)
+    return np.flatnonzero(part if part.dtype == _MASK else new_mask(part, int(part.max()) + 1))
 
 
 def count(cases: CaseSet) -> int:

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass, field
 
 import polars as pl
@@ -14,6 +14,7 @@ from tcindex.model.texts import as_text
 
 BATCH_ROWS = 500_000
 BATCH_BYTES = 48 << 20
+_SAMPLE = 1000
 
 
 @dataclass(frozen=True)
@@ -66,3 +67,17 @@ def column_names(cells: Iterable[object], file: str) -> list[str]:
 def check_width(columns: int, file: str) -> None:
     if columns > limits.ATTRIBUTES:
         raise Error(f"{file} has more than {limits.ATTRIBUTES:,} columns or attributes. Export fewer.")
+
+
+def columns_matching(columns: Mapping[str, pl.Series], pattern: str) -> list[str]:
+    """The text columns in which some value matches. Most repeat a few values, and only those are tried."""
+    texts = {name: values for name, values in columns.items() if values.dtype == pl.String}
+    if not texts:
+        return []
+    frame = pl.DataFrame({str(at): values for at, values in enumerate(texts.values())})
+    variety = [_SAMPLE] * frame.width
+    if frame.height > 20 * _SAMPLE:
+        variety = list(frame.gather_every(frame.height // _SAMPLE).select(pl.all().n_unique()).row(0))
+    tried = [pl.nth(at).unique() if count < _SAMPLE // 2 else pl.nth(at) for at, count in enumerate(variety)]
+    found = frame.select(values.str.contains(pattern).any() for values in tried).row(0)
+    return [name for name, matches in zip(texts, found, strict=True) if matches]

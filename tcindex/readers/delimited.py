@@ -46,23 +46,24 @@ def read_delimited(source: Source, options: ReadOptions, summary: FileSummary) -
         names = column_names(header.cells, source.name)
         line = header.lines + source.skipped_lines + 1
         make = partial(Batch, decimal_comma=header.separator == ";", formatted=True)
-        chunks = chain([data[header.size :]], chunks)
-        data = b""
-        for chunk in chunks:
-            data += chunk
-            # An odd number of quotes: a quoted field goes on in the next chunk, or a quote is stray.
-            cut = _balanced_prefix(data)
-            frame = _well_formed(data[:cut], header.separator, len(names)) if cut or not data else None
-            if frame is None:
+        # Polars takes the number of fields from the first line, and unpacks data that begins as zlib's does.
+        lead = header.separator.join("0" * len(names)).encode() + b"\n"
+        if header.lines > 1 or data.startswith(b"x") or header.size == len(data):
+            data = lead + data[header.size :]
+        while (cut := _balanced_prefix(data)) and (
+            frame := _well_formed(data[:cut], header.separator, len(names))
+        ) is not None:
+            yield make(dict(zip(names, frame, strict=True)), partial(_line_numbers, frame, line), normal=data.isascii())
+            chunk = next(chunks, b"")
+            if not chunk and cut == len(data):
+                return
+            line += data.count(b"\n", 0, cut) - 1
+            data = b"".join([lead, data[cut:], chunk])
+            if not chunk:
                 break
-            numbers = partial(_line_numbers, frame, line)
-            yield make(dict(zip(names, frame, strict=True)), numbers, normal=data.isascii())
-            line += data.count(b"\n", 0, cut)
-            data = data[cut:]
-        if data:
-            rows = _ForgivingReader(chain([data], chunks), header.separator, len(names), line, source.name)
-            for frame, lines, broken in rows.batches():
-                yield make(dict(zip(names, frame, strict=True)), np.array(lines, np.int64).take, broken=broken)
+        rest = chain([data.partition(b"\n")[2]], chunks)
+        for frame, lines, broken in _ForgivingReader(rest, header.separator, len(names), line, source.name).batches():
+            yield make(dict(zip(names, frame, strict=True)), np.array(lines, np.int64).take, broken=broken)
 
 
 def sniff_header(data: bytes, options: ReadOptions, summary: FileSummary) -> Header:
@@ -94,7 +95,10 @@ def sniff_header(data: bytes, options: ReadOptions, summary: FileSummary) -> Hea
 
 
 def _balanced_prefix(data: bytes) -> int:
-    """The length of the longest start of `data` that ends a line outside quotes; 0 if none is near."""
+    """The length of the longest start of `data` that ends a line outside quotes; 0 if none is near.
+
+    After it, a quoted field goes on in the next chunk, or a quote is stray.
+    """
     cut, quotes = len(data), data.count(b'"') if b'"' in data else 0
     for _ in range(1000):
         if not quotes % 2:
@@ -105,9 +109,8 @@ def _balanced_prefix(data: bytes) -> int:
 
 
 def _well_formed(data: bytes, separator: str, width: int) -> pl.DataFrame | None:
+    """The rows after the first line."""
     schema = {str(number): pl.String for number in range(width)}
-    if not data:
-        return pl.DataFrame(schema=schema)
     if b"\r" in data and data.count(b"\r") != data.count(b"\r\n"):
         return None
     # Polars drops the quotes inside a quoted field that are not doubled, and keeps those after a space.
@@ -115,9 +118,7 @@ def _well_formed(data: bytes, separator: str, width: int) -> pl.DataFrame | None
     if b'"' in data and pl.Series([data.decode()]).str.contains(rf'[^"\n{edge}]"[^"\r\n{edge}]|\\"').item():
         return None
     try:
-        # The first line sets the number of fields, so give it one that has them all.
-        first = separator.join("0" * width).encode() + b"\n"
-        return pl.read_csv(first + data, has_header=False, separator=separator, schema=schema).slice(1)
+        return pl.read_csv(data, has_header=False, separator=separator, schema=schema).slice(1)
     except pl.exceptions.PolarsError:
         return None
 

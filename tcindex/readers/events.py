@@ -16,7 +16,7 @@ from tcindex.model.events import ACTIVITY, CASE, TIME, attribute_column
 from tcindex.model.formulas import INERT
 from tcindex.model.traces import RESOURCE
 from tcindex.readers.bad_rows import BadRows
-from tcindex.readers.batch import BadRow, Batch
+from tcindex.readers.batch import BadRow, Batch, columns_matching
 from tcindex.readers.columns import parts_of, time_column
 from tcindex.readers.numbers import NumberReader
 from tcindex.readers.options import FileSummary, note
@@ -33,17 +33,15 @@ _ROUNDED_ID = r"^[0-9](?:[.,][0-9]+)?[Ee]\+[0-9]{2}$"
 
 def tidied(batch: Batch) -> dict[str, pl.Series]:
     """Text trimmed and in NFC, with null for empty."""
-    names = [name for name, values in batch.columns.items() if values.dtype in (pl.String, pl.Categorical, pl.Enum)]
-    frame = pl.DataFrame({str(at): batch.columns[name] for at, name in enumerate(names)}).cast(pl.String)
-    if names:
-        # Most columns need nothing, and asking is cheaper than rewriting.
-        text = pl.all()
-        untidy = frame.select(text.str.contains(r"^(?:\s|\x{feff}|$)|\s$").any()).row(0)
-        accented = () if batch.normal else frame.select((text.str.len_bytes() != text.str.len_chars()).any()).row(0)
-        trimmed = [pl.col(str(at)).str.strip_prefix("\ufeff").str.strip_chars() for at in np.flatnonzero(untidy)]
-        frame = frame.with_columns(pl.when(values != "").then(values) for values in trimmed)
-        frame = frame.with_columns(pl.col(str(at)).str.normalize("NFC") for at in np.flatnonzero(accented))
-    return batch.columns | dict(zip(names, frame, strict=True))
+    columns = {
+        name: values.cast(pl.String) if values.dtype in (pl.Categorical, pl.Enum) else values
+        for name, values in batch.columns.items()
+    }
+    for name in columns_matching(columns, r"^(?:\s|\x{feff}|$)|\s$"):
+        columns[name] = columns[name].str.strip_prefix("\ufeff").str.strip_chars().replace("", None)
+    for name in () if batch.normal else columns_matching(columns, r"[^\x00-\x{2ff}]"):
+        columns[name] = columns[name].str.normalize("NFC")
+    return columns
 
 
 @dataclass
@@ -64,7 +62,7 @@ class EventMaker:
         # Blank rows, the header again where files were joined, and the line that SQL tools draw under it.
         filler = (case == roles["case"]) & (activity == roles["activity"]) | case.str.starts_with(
             "--"
-        ) & activity.str.contains("^-+$")
+        ) & activity.str.starts_with("--")
         filler = filler.fill_null(False)
         if case.has_nulls():
             filler |= pl.select(pl.all_horizontal(values.is_null() for values in columns.values())).to_series()
@@ -94,7 +92,8 @@ class EventMaker:
 
         table = pl.DataFrame({CASE: case, ACTIVITY: activity, TIME: end, **self._attributes(batch, columns)})
         if self._is_own_export(columns):
-            table = table.with_columns(pl.col(pl.String).str.replace(INERT, "$1"))
+            marked = [column for column in table if column.dtype == pl.String and column.str.starts_with("'").any()]
+            table = table.with_columns(column.str.replace(INERT, "$1") for column in marked) if marked else table
         if start is not None:
             table = table.with_columns(start=start)
         if (left_out := bad | filler).any():

@@ -5,6 +5,7 @@ from __future__ import annotations
 import polars as pl
 
 from tcindex.errors import shown
+from tcindex.readers.batch import columns_matching
 from tcindex.readers.options import FileSummary, note
 
 _SPACES = " \u00a0\u202f'’"
@@ -31,14 +32,13 @@ class NumberReader:
 
     def rewritten(self, columns: dict[str, pl.Series], comma_likely: bool) -> dict[str, pl.Series]:
         doubtful = f"{_MARKED}|{_THOUSANDS_OR_DECIMALS}" if comma_likely or self.decimal == "," else _MARKED
-        frame = pl.DataFrame({str(at): values for at, values in enumerate(columns.values())})
-        flags = frame.select(pl.all().str.contains(f"{doubtful}|{_NEGATIVE}").any()).row(0) if columns else ()
+        flagged = columns_matching(columns, f"{doubtful}|{_NEGATIVE}")
         suspects, changed = {}, {}
-        for (name, values), flag in zip(columns.items(), flags, strict=True):
-            if flag and (signed := _with_leading_minus(values)) is not None:
+        for name, values in columns.items():
+            if name in flagged and (signed := _with_leading_minus(values)) is not None:
                 values = changed[name] = signed
                 note(self.summary, f"{name} has negative numbers such as (1.5) or 1.5-, which were read as -1.5")
-            if name in self._marks or (flag and values.str.contains(doubtful).any()):
+            if name in self._marks or (name in flagged and values.str.contains(doubtful).any()):
                 suspects[name] = values
         fits = {name: _fitting_marks(values) for name, values in suspects.items()}
         # A column such as 1,234 fits either mark; the other columns of the file then decide.

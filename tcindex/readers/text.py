@@ -24,7 +24,7 @@ def utf8_pieces(stream: IO[bytes], summary: FileSummary, encoding: str | None) -
     settled, lines = encoding is not None, 1
     while data:
         following = stream.read(batch.BATCH_BYTES)
-        if settled or not data.isascii():
+        if not (decoder.getstate()[0] == b"" and _is_utf8(encoding) and data.isascii()):
             try:
                 data = decoder.decode(data, final=not following).encode()
             except UnicodeError as error:
@@ -41,6 +41,10 @@ def utf8_pieces(stream: IO[bytes], summary: FileSummary, encoding: str | None) -
             lines += data.count(b"\n")
         yield data
         data = following
+
+
+def _is_utf8(encoding: str | None) -> bool:
+    return encoding is None or codecs.lookup(encoding).name == "utf-8"
 
 
 def _legacy_text(data: bytes, summary: FileSummary) -> str | None:

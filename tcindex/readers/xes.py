@@ -55,7 +55,7 @@ def read_xes(source: Source, options: ReadOptions, summary: FileSummary) -> Iter
                 columns[key] = columns.get(key, blank).fill_null(value)
                 note(summary, f"where {key} is missing, it has the log's global default, {value}")
         if len(events):
-            yield Batch(columns, tags.line[events].take)
+            yield Batch(columns, tags.line[events].take, normal=tags.ascii)
     if empty_traces:
         note(summary, f"empty traces, which have no events and so make no case: {empty_traces:,}")
     if shared_names:
@@ -106,7 +106,7 @@ class _Piece:
             row_of[level] = row_of[parent]
             path_of[level] = self._paths(path_of[parent], self._key_of[tags.kind[level]], names)
             found.append(level[self._valued[level]])
-        elements = np.sort(np.concatenate([np.zeros(0, np.int64), *found]))
+        elements = np.sort(np.concatenate([np.zeros(0, np.int64), *found]), kind="stable")
         if not len(elements):
             return {}
         elements = elements[np.argsort(narrowed(path_of[elements]), kind="stable")]

@@ -1,7 +1,7 @@
 """An XML document as columns of tags, in pieces that end with a whole element.
 
-Expat parses every byte and has the last word on well-formedness. Handing each tag to a Python callback would
-take three times as long as that, so the tags of text that Expat accepts are split out by Polars.
+libxml2 parses every byte and has the last word on well-formedness. Handing each tag to Python would take ten
+times as long as that, so the tags of the text that it accepts are split out by Polars.
 """
 
 from __future__ import annotations
@@ -9,9 +9,8 @@ from __future__ import annotations
 import html
 import re
 from collections.abc import Iterator
-from concurrent.futures import Future, ThreadPoolExecutor
+from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass
-from xml.parsers import expat
 
 import numpy as np
 import polars as pl
@@ -19,10 +18,12 @@ import polars as pl
 from tcindex.errors import Error, shown
 from tcindex.model import limits
 from tcindex.model.arrays import Array
+from tcindex.model.dictionaries import dictionary
 from tcindex.model.encodings import marked_encoding
 from tcindex.readers.options import FileSummary, ReadOptions, is_encoding
 from tcindex.readers.sources import Source
 from tcindex.readers.text import utf8_pieces
+from tcindex.readers.xml_check import XmlChecker
 
 _DECLARED = re.compile(rb"""\s*<\?xml[^>]*encoding\s*=\s*["']([^"']+)""")
 _NOT_A_TAG = re.compile(rb"<(?:!--.*?-->|!\[CDATA\[.*?\]\]>|\?.*?\?>|!DOCTYPE[^>]*>|(?P<open>[!?].*))", re.DOTALL)
@@ -46,6 +47,7 @@ class Tags:
     depth: Array
     """0 for the root."""
     line: Array
+    ascii: bool
 
 
 def read_tags(source: Source, options: ReadOptions, summary: FileSummary, root: str, unit: str) -> Iterator[Tags]:
@@ -59,26 +61,30 @@ def read_tags(source: Source, options: ReadOptions, summary: FileSummary, root: 
     # Text that a tool wrote to a string and then saved as UTF-8 still declares UTF-16.
     if declared and not options.encoding and "a".encode(encoding or "ascii") != b"a":
         encoding = None
-    checker = _Checker(source.name, root)
+    checker = XmlChecker(source.name, root)
     closing = re.compile(rb".*</(?:[^\s<>:]+:)?%s\s*>" % unit.encode(), re.DOTALL)
     carry = b""
+
+    def split(piece: bytes, line: int, depth: int) -> tuple[Tags | None, int, int]:
+        nonlocal carry
+        checker.feed(piece)
+        data, unfinished = _without_comments(carry + piece)
+        end = closing.match(data)
+        cut = (end.end() if end else 0) if piece else len(data)
+        carry = data[cut:] + unfinished
+        return _split(data[:cut], line, depth, source.name) if cut else (None, line, depth)
+
+    # The next piece is checked and split while the caller works on this one.
     with source.open() as stream, ThreadPoolExecutor(1) as pool:
-        splitting: Future[tuple[Tags, int, int]] | None = None
-        for piece in _pieces(utf8_pieces(stream, summary, encoding)):
-            # Expat holds the GIL and Polars does not, so this piece is checked while the last is split.
-            checker.feed(piece)
-            data, unfinished = _without_comments(carry + piece)
-            end = closing.match(data)
-            cut = (end.end() if end else 0) if piece else len(data)
-            carry = data[cut:] + unfinished
-            if cut:
-                finished = splitting.result() if splitting else None
-                line, depth = finished[1:] if finished else (1, 0)
-                splitting = pool.submit(_split, data[:cut], line, depth, source.name)
-                if finished:
-                    yield finished[0]
-        if splitting:
-            yield splitting.result()[0]
+        pieces = _pieces(utf8_pieces(stream, summary, encoding))
+        splitting = pool.submit(split, next(pieces), 1, 0)
+        for piece in pieces:
+            tags, line, depth = splitting.result()
+            splitting = pool.submit(split, piece, line, depth)
+            if tags:
+                yield tags
+        if tags := splitting.result()[0]:
+            yield tags
 
 
 def _pieces(large: Iterator[bytes]) -> Iterator[bytes]:
@@ -112,9 +118,7 @@ def _split(data: bytes, line: int, depth: int, file: str) -> tuple[Tags, int, in
         # No control character but white space can occur in XML, so each text between two < is one field.
         options = {"has_header": False, "separator": "\x01", "eol_char": "<", "quote_char": None}
         texts = pl.read_csv(data[first + 1 :], schema={"tag": pl.String}, **options).to_series()  # type: ignore[arg-type]
-    categories = pl.Categories.random()
-    coded = texts.cast(pl.Categorical(categories))
-    kind, distinct = coded.to_physical().to_numpy(), categories.to_series()
+    kind, distinct = dictionary(texts.fill_null(""))
     kinds = distinct.str.extract_groups(_TAG).struct.unnest()
     closes, is_empty = kinds["closing"].is_not_null().to_numpy(), kinds["empty"].is_not_null().to_numpy()
     step = np.where(closes, -1, ~is_empty).astype(np.int32)[kind]
@@ -122,9 +126,10 @@ def _split(data: bytes, line: int, depth: int, file: str) -> tuple[Tags, int, in
     depths, lines = np.cumsum(step, dtype=np.int32) + depth, np.cumsum(breaks, dtype=np.int64) + line
     if depths.max(initial=0) > limits.XML_DEPTH:
         raise Error(f"{file}, line {lines[depths.argmax()]}: elements nest over {limits.XML_DEPTH} deep. Flatten them.")
+    is_ascii = data.isascii() and not (b"&" in data and b"&#" in data)
     opening = np.flatnonzero(step >= 0)
     kinds = pl.DataFrame({"name": kinds["name"], "key": _unquoted(kinds["key"]), "value": _unquoted(kinds["value"])})
-    tags = Tags(kinds, kind[opening], (depths - step)[opening], (lines - breaks)[opening])
+    tags = Tags(kinds, kind[opening], (depths - step)[opening], (lines - breaks)[opening], is_ascii)
     return tags, int(lines.max(initial=line)), depth + int(step.sum())
 
 
@@ -140,39 +145,3 @@ def _unescaped(text: str) -> str:
         return chr(int(match[2], 16 if match[1] else 10)) if match[2] else html.unescape(match[0])
 
     return re.sub(r"&(?:#(x)?([0-9a-fA-F]+)|\w+);", character, text)
-
-
-class _Checker:
-    def __init__(self, file: str, root: str) -> None:
-        self._file, self._root, self._fed = file, root, False
-        self._parser = expat.ParserCreate("utf-8")
-        self._parser.StartElementHandler = self._check_root
-        self._parser.StartDoctypeDeclHandler = self._check_doctype
-
-    def feed(self, piece: bytes) -> None:
-        try:
-            self._parser.Parse(piece if self._fed else piece.lstrip(), not piece)
-            self._fed = True
-        except expat.ExpatError as error:
-            if not piece:
-                raise Error(
-                    f"{self._file} ends early, at line {error.lineno}: the file is cut short. Copy or export it again."
-                ) from None
-            raise Error(
-                f"{self._file}, line {error.lineno}, column {error.offset + 1}: this is not well-formed XML "
-                f"({expat.ErrorString(error.code)}). Correct it, or export the log again."
-            ) from None
-
-    def _check_root(self, name: str, _: object = None) -> None:
-        if name.rpartition(":")[2] != self._root:
-            raise Error(
-                f"{self._file} is not an XES log: it starts with <{name[:40]}>, not <{self._root}>. "
-                "Check the download or the export."
-            )
-        self._parser.StartElementHandler = None
-
-    def _check_doctype(self, name: str, system: str | None, public: str | None, has_subset: int) -> None:
-        if name.rpartition(":")[2] != self._root:
-            self._check_root(name)
-        if system or public or has_subset:
-            raise Error(f"{self._file} has a DOCTYPE that could define entities, which are never read. Remove it.")

@@ -60,6 +60,10 @@ class Catalog:
     def activity_ids(self) -> dict[str, int]:
         return {label: number for number, label in enumerate(self.activities, 1)}
 
+    @property
+    def case_count(self) -> int:
+        return sum(info.cases for info in self.segments.values())
+
     def copy(self) -> Catalog:
         return replace(
             self,

@@ -24,7 +24,7 @@ class Snapshot:
         self.settings = catalog.settings
         self.file_size = file_size
         self.segments = {number: Segment(number, info, txn, databases) for number, info in catalog.segments.items()}
-        self.case_count = sum(info.cases for info in catalog.segments.values())
+        self.case_count = catalog.case_count
         self._txn = txn
         self._databases = databases
         self._cursors: dict[str, Any] = {}

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import logging
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 import polars as pl
@@ -36,6 +36,10 @@ class Appender:
     def __init__(self, change: Transaction) -> None:
         self.change = change
         self.tally = Tally()
+        self._cases_before = change.catalog.case_count
+
+    def total(self) -> Tally:
+        return replace(self.tally, new_cases=self.change.catalog.case_count - self._cases_before)
 
     def append(
         self, arrived: pl.DataFrame, alone: bool, keep_duplicates: bool, history: StreamHistory | None = None

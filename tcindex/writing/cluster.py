@@ -101,7 +101,7 @@ def run_on_cluster(job: Job, inputs: Any, client: Any) -> IngestSummary:
             raise Error(f"the cluster could not finish ({error}). Check the workers' logs and memory.") from error
         appender.index_and_merge(stacked([]))
         job.finish(change, readings)
-    job.tally.add(appender.tally)
+    job.tally.add(appender.total())
     return job.summary()
 
 

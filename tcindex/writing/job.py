@@ -10,9 +10,10 @@ from datetime import datetime
 from pathlib import Path
 from typing import Any
 
+import numpy as np
 import polars as pl
 
-from tcindex.build.bucket import Tally
+from tcindex.build.bucket import Tally, time_span
 from tcindex.build.duplicates import StreamHistory
 from tcindex.build.frames import stacked
 from tcindex.build.shuffle import shuffled
@@ -63,7 +64,7 @@ class Job:
             if not alone:
                 appender.index_and_merge(stacked([]))
             self.finish(change, readings)
-        self.tally.add(appender.tally)
+        self.tally.add(appender.total())
         if self.history is not None and not self.keep_duplicates:
             self.history.record(events)
 
@@ -98,7 +99,7 @@ class Job:
         preview: list[tuple[str, str, datetime]] = []
         for events in _numbered(self.reader(catalog, logs), logs, self.readings):
             if events.height:
-                self.tally.add(Tally(events.height, times=list(events.select(pl.min(TIME), last=pl.max(TIME)).row(0))))
+                self.tally.add(Tally(events.height, times=time_span(events)))
                 first = events.select(CASE, ACTIVITY, TIME).head(_PREVIEW_ROWS - len(preview))
                 preview += [(case, activity, from_micros(time)) for case, activity, time in first.rows()]
         self._save_bad_rows()
@@ -142,7 +143,8 @@ def _numbered(reader: LogReader, logs: list[Log], readings: list[Reading]) -> It
 
 def read_numbered(reader: LogReader, source: Log, number: int, reading: Reading) -> Iterator[pl.DataFrame]:
     for events in reader.read(source, reading):
-        yield events.with_columns(pl.lit(number, pl.UInt32).alias(SOURCE))
+        # Unlike with_columns, this does not copy every column to line their chunks up.
+        yield events.hstack([pl.Series(SOURCE, np.full(events.height, number, np.uint32))])
 
 
 def name_of(source: Log) -> str:

@@ -6,6 +6,7 @@ import logging
 from collections import Counter
 from collections.abc import Iterator
 from dataclasses import replace
+from pathlib import Path
 
 import numpy as np
 
@@ -17,6 +18,7 @@ from tcindex.store.environment import DECODING_ERRORS, Environment, explaining
 from tcindex.store.files import PathLike, index_path
 from tcindex.store.segment import Segment
 from tcindex.store.snapshot import Snapshot
+from tcindex.writing.forks import call_unforked
 
 log = logging.getLogger("tcindex")
 
@@ -26,7 +28,10 @@ def verify(index: PathLike | None = None) -> list[str]:
 
     It reads everything and builds D again to compare. Writers wait meanwhile; readers do not.
     """
-    folder = index_path(index)
+    return call_unforked(_verify, index_path(index))
+
+
+def _verify(folder: Path) -> list[str]:
     with explaining(folder):
         files.require_index(folder)
         with files.without_writers(folder):
