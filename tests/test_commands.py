@@ -32,9 +32,18 @@ def test_exit_statuses(waits):
     assert cli(*waits).returncode == 1
     assert cli(*waits, "--exit-zero").returncode == 0
     assert cli("query", "init", "Triage").returncode == 0
-    for mistake in (["query", "MAX", "Triage", "Drug"], ["query", "init"], ["check", "none.yaml"], ["explain", "x"],
-                    [*waits, "--format", "pdf"], [*waits, "--now", "soon"], [*waits, "-o", "no/folder.csv"],
-                    ["delays", "Triage", "Drugs"], ["ingest", "none.csv"], ["stats", "--fromat"]):  # fmt: skip
+    for mistake in (
+        ["query", "MAX", "Triage", "Drug"],
+        ["query", "init"],
+        ["check", "none.yaml"],
+        ["explain", "x"],
+        [*waits, "--format", "pdf"],
+        [*waits, "--now", "soon"],
+        [*waits, "-o", "no/folder.csv"],
+        ["delays", "Triage", "Drugs"],
+        ["ingest", "none.csv"],
+        ["stats", "--fromat"],
+    ):
         done = cli(*mistake)
         assert (done.returncode, done.stdout) == (2, "") and done.stderr
 

@@ -32,9 +32,20 @@ def flagged(rules, **options):
 
 @pytest.mark.parametrize(
     ("written", "normal"),
-    [("250ms", "250ms"), ("90s", "1m 30s"), ("2w", "14d"), ("1d 12h", "1d 12h"), ("1.5h", "1h 30m"), ("3 days", "3d"),
-     ("P3DT4H", "3d 4h"), ("PT90M", "1h 30m"), ("1h30min", "1h 30m"), ("0ms", "0s"), (timedelta(hours=25), "1d 1h")],
-)  # fmt: skip
+    [
+        ("250ms", "250ms"),
+        ("90s", "1m 30s"),
+        ("2w", "14d"),
+        ("1d 12h", "1d 12h"),
+        ("1.5h", "1h 30m"),
+        ("3 days", "3d"),
+        ("P3DT4H", "3d 4h"),
+        ("PT90M", "1h 30m"),
+        ("1h30min", "1h 30m"),
+        ("0ms", "0s"),
+        (timedelta(hours=25), "1d 1h"),
+    ],
+)
 def test_durations(written, normal):
     assert str(Rule("duration", within=written)) == f"duration within {normal}"
 
@@ -68,10 +79,17 @@ AS_JSON = json.dumps(yaml.load(RULE, yaml.BaseLoader), indent="\t")
 
 @pytest.mark.parametrize(
     "content",
-    [RULE, RULE.encode("utf-8-sig"), RULE.encode("utf-16"), RULE.encode("cp1252"), RULE.replace("\n", "\r\n"), AS_JSON,
-     "---\n" + RULE.replace("source: No", "<<: {source: No, within: 2h}")],
+    [
+        RULE,
+        RULE.encode("utf-8-sig"),
+        RULE.encode("utf-16"),
+        RULE.encode("cp1252"),
+        RULE.replace("\n", "\r\n"),
+        AS_JSON,
+        "---\n" + RULE.replace("source: No", "<<: {source: No, within: 2h}"),
+    ],
     ids=range(7),
-)  # fmt: skip
+)
 def test_forms_of_a_rule_file(content):
     assert list(load(content)) == [Rule("Response", "No", "010", within="1h", name="é")]
 
@@ -161,8 +179,13 @@ def test_how_values_compare():
     tcindex.ingest(table([(v, a, 0, {"n": v if a == "A" else "7"}) for v in values for a in "AB"]))
     tests = [7, "007", 9007199254740993, {"gt": 9007199254740992}, True, {"lt": "2024-03-02"}]
     assert flagged([Rule("absence", activity="A", where={"n": test}) for test in tests]) == [
-        ["007", "7", "7.0"], ["007"], [values[3]], [values[3]], ["True"], [values[6]],
-    ]  # fmt: skip
+        ["007", "7", "7.0"],
+        ["007"],
+        [values[3]],
+        [values[3]],
+        ["True"],
+        [values[6]],
+    ]
     assert flagged(Rule("four_eyes", "A", "B", attribute="n")) == [["7", "7.0"]]
 
 
@@ -190,29 +213,53 @@ def declared(line):
 @pytest.mark.parametrize(
     ("line", "meaning"),
     [
-        ("Response[A, B] |A.org:group is J |T.amount > 10 |0,3,d", "response(A (with org:group = J) → B (with amount > 10)) within 3d"),
-        ("Chain Precedence[A, B] |A.x is not J K |T.x in (a, b) |1,2,h", "chain_precedence(A (with x = a/b) → B (with x ≠ J K)) within 2h at least 1h"),
+        (
+            "Response[A, B] |A.org:group is J |T.amount > 10 |0,3,d",
+            "response(A (with org:group = J) → B (with amount > 10)) within 3d",
+        ),
+        (
+            "Chain Precedence[A, B] |A.x is not J K |T.x in (a, b) |1,2,h",
+            "chain_precedence(A (with x = a/b) → B (with x ≠ J K)) within 2h at least 1h",
+        ),
         ("Not Precedence[A, B] |A.x<=1 | |", "not_precedence(A → B (with x ≤ 1))"),
         ("Not Responded Existence[A, B] |A.x != 1 | |", "not_co_existence(A (with x ≠ 1) → B)"),
-        ("Co-Existence[A, B, b] | |same org:group and different x |", "co_existence(A → B, b) same org:group different x"),
-        ("Existence2[A] |A.x = 1 or A.x = 2 and (A.y not in (3)) |", "existence(A (with x = 1 or x = 2 and y ≠ 3)) min 2"),
+        (
+            "Co-Existence[A, B, b] | |same org:group and different x |",
+            "co_existence(A → B, b) same org:group different x",
+        ),
+        (
+            "Existence2[A] |A.x = 1 or A.x = 2 and (A.y not in (3)) |",
+            "existence(A (with x = 1 or x = 2 and y ≠ 3)) min 2",
+        ),
         ("Absence3[A] | |0,1.5,m", "existence(A) within 1m 30s max 2"),
         ("Absence[A]", "absence(A)"),
         ("Exactly1[A] | |", "existence(A) min 1 max 1"),
         ("Exclusive Choice[A, B] |A.x is J | |", "exclusive_choice(A (with x = J) → B (with x = J))"),
         ("Init[A] | |", "init(A)"),
     ],
-)  # fmt: skip
+)
 def test_declare(line, meaning):
     assert declared(line) == meaning
 
 
 @pytest.mark.parametrize(
     "line",
-    ["Respons[A, B] | | |", "Response2[A, B]", "Response[A] | | |", "Response[A, B] | |T.x > A.x |", "Response[A, B] |T.x is 1 | |",
-     "Response[A, B] | |same x or T.x is 1 |", "Response[A, B] | | |0,3,y", "Succession[A, B] |A.x is 1 | |", "Init[A] | |0,1,d",
-     "Response[A, B] |A.x + 1 > (2 | |", "Response[A, B] | | | |x", "Response(A, B)", "Response[A, B | | |"],
-)  # fmt: skip
+    [
+        "Respons[A, B] | | |",
+        "Response2[A, B]",
+        "Response[A] | | |",
+        "Response[A, B] | |T.x > A.x |",
+        "Response[A, B] |T.x is 1 | |",
+        "Response[A, B] | |same x or T.x is 1 |",
+        "Response[A, B] | | |0,3,y",
+        "Succession[A, B] |A.x is 1 | |",
+        "Init[A] | |0,1,d",
+        "Response[A, B] |A.x + 1 > (2 | |",
+        "Response[A, B] | | | |x",
+        "Response(A, B)",
+        "Response[A, B | | |",
+    ],
+)
 def test_what_declare_cannot_honour_is_refused_by_line(line):
     with pytest.raises(tcindex.RuleError, match=r"m\.decl, line 6"):
         declared(line)
@@ -241,14 +288,20 @@ def test_the_schema_accepts_what_the_loader_does(validator, rule):
 
 @pytest.mark.parametrize(
     "rule",
-    [{"pattern": "respons"}, {"pattern": "MAX", "source": "A", "target": "B"}, {"pattern": "init", "activity": "A", "min": 1},
-     {"pattern": "duration", "within": 5}, {"and": []}],
-)  # fmt: skip
+    [
+        {"pattern": "respons"},
+        {"pattern": "MAX", "source": "A", "target": "B"},
+        {"pattern": "init", "activity": "A", "min": 1},
+        {"pattern": "duration", "within": 5},
+        {"and": []},
+    ],
+)
 def test_the_schema_rejects_mistakes(validator, rule):
     assert not validator.is_valid({"rules": [rule]})
 
 
-KEYS = "rules calendars closed_by activities pattern and not name source target activity within delta min where same calendar hours days holidays timezone gt"
+KEYS = "rules calendars closed_by activities pattern and not name source target activity within delta"
+KEYS += " min where same calendar hours days holidays timezone gt"
 SCALARS = st.sampled_from(
     ["response", "existence", "duration", "A", "1h", "mon", "9:00-10:00", "", None, 1, -1.5, True]
 ) | st.text(max_size=4)

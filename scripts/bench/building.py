@@ -15,7 +15,8 @@ from bench.measure import Report, answers, checker, medians, process, require_eq
 _POLARS = """
 import sys, polars as pl
 events = pl.read_csv(sys.argv[1], infer_schema=False)
-events.with_columns(pl.col("timestamp").str.to_datetime("%Y-%m-%dT%H:%M:%S%.fZ")).sort("case", "timestamp", maintain_order=True)
+events = events.with_columns(pl.col("timestamp").str.to_datetime("%Y-%m-%dT%H:%M:%S%.fZ"))
+events.sort("case", "timestamp", maintain_order=True)
 """
 _RUSTXES = "import sys, rustxes; rustxes.import_xes(sys.argv[1])"
 _PM4PY = "import sys, pm4py; pm4py.read_xes(sys.argv[1], variant='iterparse', show_progress_bar=False)"

@@ -9,8 +9,7 @@ import numpy as np
 import polars as pl
 
 from tcindex.build import tuning
-from tcindex.build.frames import stacked, to_texts
-from tcindex.model.dictionaries import dictionary
+from tcindex.build.frames import stacked
 from tcindex.model.events import CASE
 
 # A wide table fills the memory of a bucket with fewer rows.
@@ -26,12 +25,16 @@ def bucket_count(load: int) -> int:
     return max(1, -(-load // tuning.BUCKET_EVENTS))
 
 
+def hash_signature() -> list[int]:
+    """Polars may hash differently in another version, and two processes must not split one case."""
+    return pl.Series(["", "case", "a label too long to be stored inline"]).hash().to_list()
+
+
 def split_by_case(events: pl.DataFrame, buckets: int) -> list[pl.DataFrame]:
-    """Rows keep their order. The hash is the same on every machine."""
+    """Rows keep their order."""
     if buckets == 1:
         return [events]
-    codes, labels = dictionary(events[CASE])
-    bucket = (to_texts(labels).hashes() % buckets)[codes]
+    bucket = (events[CASE].hash().to_numpy() % buckets).astype(np.int64)
     grouped = events[np.argsort(bucket.astype(np.min_scalar_type(buckets)), kind="stable")]
     sizes = np.bincount(bucket, minlength=buckets)
     return [grouped.slice(start, size) for start, size in zip(np.cumsum(sizes) - sizes, sizes, strict=True)]

@@ -81,8 +81,10 @@ def main() -> None:
         for problem in problems:
             tell(f"error: {problem}")
         sys.exit(2)
-    except Exception as error:
-        # Python's own status for a crash is 1, which would read as "cases flagged".
+    except (SystemExit, KeyboardInterrupt):
+        raise
+    except BaseException as error:
+        # Python's own status for a crash is 1, which would read as "cases flagged". A Rust panic is no Exception.
         if os.environ.get("TCINDEX_TRACEBACK"):
             logging.exception("unexpected failure")
         tell(f"error: unexpected {error!r}. This is a fault in tcindex; set TCINDEX_TRACEBACK=1 for details.")

@@ -82,7 +82,8 @@ class _Binder:
                     self.problems.append(f"{place}{key}: {error}")
         if isinstance(rule, Rule) and RESOURCE in rule._clause.same and not self.catalog.resource_columns:
             self._unknown(
-                f"{rule._origin.at()}the index has no resource column.{suggestion('resource', self.catalog.attributes)}",
+                f"{rule._origin.at()}the index has no resource column."
+                + suggestion("resource", self.catalog.attributes),
                 "Name another with `attribute:`, ingest with --resource,",
             )
 

@@ -50,12 +50,23 @@ def count(cases: CaseSet) -> int:
 
 
 def restrict(part: Array, mask: Array) -> Array:
-    return part & mask if part.dtype == _MASK else part.compress(mask.take(part))
+    if part.dtype == _MASK:
+        return part & mask
+    keep = mask.take(part)
+    size = int(np.count_nonzero(keep))
+    if size == len(part):
+        return part
+    if size < 10 * _FEW:
+        return part.compress(keep)
+    # Order is free, so the holes are filled from the end; that is quicker than moving everything up.
+    kept = part[:size].copy()
+    kept[np.flatnonzero(~keep[:size])] = part[size:].compress(keep[size:])
+    return kept
 
 
 def union(first: CaseSet, second: CaseSet, segments: Segments) -> CaseSet:
-    if not first:
-        return second
+    if not first or not second:
+        return first or second
     merged = first | second
     for number in first.keys() & second.keys():
         one, other = first[number], second[number]

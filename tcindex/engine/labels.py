@@ -10,7 +10,7 @@ from tcindex.model.texts import Texts
 from tcindex.store.snapshot import Segments
 
 # Copying a segment's labels whole is about this many times cheaper, per label, than picking some out.
-_COPY_ADVANTAGE = 100
+_COPY_ADVANTAGE = 16
 
 
 class KeptLabels:

@@ -10,7 +10,7 @@ from functools import partial
 
 import numpy as np
 
-from tcindex.engine.casesets import CaseSet, difference, new_mask, restrict, union
+from tcindex.engine.casesets import CaseSet, difference, new_mask, union
 from tcindex.model.times import ENDLESS
 from tcindex.model.traces import START
 from tcindex.rules.clause import Clause
@@ -33,9 +33,11 @@ def choose_lookup(check: Check, clause: Clause) -> Lookup | None:
         if clause.low or check.direction == "either":
             return None
         return _late_after if check.direction == "later" else _late_before
+    if isinstance(check, Substitute):
+        return _substituted
     if isinstance(check, Count):
         return {(0, 0): _occurring, (1, ENDLESS): _not_occurring}.get((clause.least, clause.most))
-    return {Substitute: _substituted, SourceFirst: _target_first}.get(type(check))
+    return _target_first if isinstance(check, SourceFirst) else None
 
 
 def _paired(snapshot: Snapshot, segments: Segments, a: int, b: int, low: int, high: int) -> CaseSet:
@@ -94,7 +96,7 @@ def _target_first(snapshot: Snapshot, segments: Segments, a: int, b: int, low: i
 def _substituted(snapshot: Snapshot, segments: Segments, a: int, b: int, low: int, high: int) -> CaseSet:
     lacking = {n: segment for n, segment in segments.items() if segment.info.cases_with.get(a, 0) < segment.info.cases}
     found = _paired(snapshot, lacking, START, b, low, high)
-    return {number: restrict(cases, ~segments[number].occurrences(a)) for number, cases in found.items()}
+    return {number: segments[number].lacking(a, cases) for number, cases in found.items()}
 
 
 def _occurring(snapshot: Snapshot, segments: Segments, a: int, b: int, low: int, high: int) -> CaseSet:

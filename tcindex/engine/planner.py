@@ -81,7 +81,7 @@ def _decide_clause(clause: Clause, context: Context) -> Verdict:
                 pending = union(pending, {number: new_mask(findings.case[findings.pending], size)}, segments)
     if pending:
         pending = casesets.only_live(difference(pending, flagged, segments), segments)
-    return Verdict(casesets.only_live(flagged, segments), pending)
+    return Verdict(casesets.only_live(flagged, segments) if snapshot.has_dead_cases else flagged, pending)
 
 
 def count_triggered(rule: AnyRule, context: Context) -> int:

@@ -2,9 +2,11 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterable, Mapping
+from collections.abc import Callable, Iterable
 from dataclasses import dataclass, field
+from functools import cached_property
 
+import numpy as np
 import polars as pl
 
 from tcindex.errors import Error
@@ -14,6 +16,7 @@ from tcindex.model.texts import as_text
 
 BATCH_ROWS = 500_000
 BATCH_BYTES = 48 << 20
+TEXT_TYPES = (pl.String, pl.Categorical, pl.Enum)
 _SAMPLE = 1000
 
 
@@ -49,6 +52,24 @@ class Batch:
     def height(self) -> int:
         return max(map(len, self.columns.values()), default=0)
 
+    def matching(self, pattern: str) -> list[str]:
+        """The text columns in which some value, as the file has it, matches."""
+        names, values = self._distinct
+        found = values.select(pl.all().explode().str.contains(pattern).any()).row(0) if names else ()
+        return [name for name, matches in zip(names, found, strict=True) if matches]
+
+    @cached_property
+    def _distinct(self) -> tuple[list[str], pl.DataFrame]:
+        """One row with a list for each text column. Most columns repeat a few values; those are listed once."""
+        names = [name for name, values in self.columns.items() if values.dtype in TEXT_TYPES]
+        frame = pl.DataFrame({str(at): self.columns[name].cast(pl.String) for at, name in enumerate(names)})
+        variety = [_SAMPLE] * len(names)
+        if frame.height > 20 * _SAMPLE:
+            sample = np.linspace(0, frame.height - 1, _SAMPLE).astype(np.int64)
+            variety = [values.gather(sample).n_unique() for values in frame]
+        listed = (pl.nth(at).unique() if count < _SAMPLE // 2 else pl.nth(at) for at, count in enumerate(variety))
+        return names, frame.select(values.implode() for values in listed)
+
 
 def column_names(cells: Iterable[object], file: str) -> list[str]:
     """Distinct names. A column without one is called `column N`."""
@@ -67,17 +88,3 @@ def column_names(cells: Iterable[object], file: str) -> list[str]:
 def check_width(columns: int, file: str) -> None:
     if columns > limits.ATTRIBUTES:
         raise Error(f"{file} has more than {limits.ATTRIBUTES:,} columns or attributes. Export fewer.")
-
-
-def columns_matching(columns: Mapping[str, pl.Series], pattern: str) -> list[str]:
-    """The text columns in which some value matches. Most repeat a few values, and only those are tried."""
-    texts = {name: values for name, values in columns.items() if values.dtype == pl.String}
-    if not texts:
-        return []
-    frame = pl.DataFrame({str(at): values for at, values in enumerate(texts.values())})
-    variety = [_SAMPLE] * frame.width
-    if frame.height > 20 * _SAMPLE:
-        variety = list(frame.gather_every(frame.height // _SAMPLE).select(pl.all().n_unique()).row(0))
-    tried = [pl.nth(at).unique() if count < _SAMPLE // 2 else pl.nth(at) for at, count in enumerate(variety)]
-    found = frame.select(values.str.contains(pattern).any() for values in tried).row(0)
-    return [name for name, matches in zip(texts, found, strict=True) if matches]

@@ -19,6 +19,7 @@ JOIN = "+"
 
 _TIME_OF_DAY = r"^[0-9]{1,2}:[0-9]{2}(?::[0-9]{2}(?:[.,][0-9]+)?)?\s*(?:[AaPp]\.?[Mm]\.?)?\s*(?:Z|[+-][0-9:]{2,5})?$"
 _MIDNIGHT = r"[ T]0?0:00(?::00(?:\.0+)?)?$"
+_TELLING_VALUES = {"timestamp": "[0-9]", "lifecycle": "(?i)^(start|complete)"}
 _DATE_WORDS = re.compile("date|datum|day|dat$|fecha")
 _TIME_WORDS = re.compile("timeofday|time|uhrzeit|zeit|zet$|tijd|heure|hora|clock")
 _NOT_A_TIME_OF_DAY = re.compile("duration|dauer|elapsed|wait|spent|processing|lead|cycle")
@@ -95,9 +96,7 @@ class _Chooser:
 
     def by_name(self, role: str) -> str | None:
         ranks = {name: found for name in self._free() if (found := self._rank(role, name)) is not None}
-        if role == "timestamp" and POSSIBLE in ranks.values():
-            # "Time" or "date" may hold anything, and a start column is the better guess if it does not hold times.
-            ranks = {name: at for name, at in ranks.items() if at < POSSIBLE or self._may_hold_times(name)}
+        ranks = {name: found for name, found in ranks.items() if found < POSSIBLE or self._plausible(role, name)}
         best = [name for name, found in ranks.items() if found == min(ranks.values())]
         # The standard's exact spelling wins over one that only resembles it.
         exact = [name for name in best if ranks[name] == STANDARD and ":" in name]
@@ -111,9 +110,12 @@ class _Chooser:
         """Naming only the date, or only the time, means both."""
         return next((pair for pair in self._pairs if name in parts_of(pair, self.columns)), name)
 
-    def _may_hold_times(self, name: str) -> bool:
-        values = time_column(name, self.columns).drop_nulls().head(50)
-        return values.is_empty() or values.dtype != pl.String or values.str.contains("[0-9]").any()
+    def _plausible(self, role: str, name: str) -> bool:
+        """A column called "time" or "event type" may hold anything, so its values have a say."""
+        values = time_column(name, self.columns).head(1000).drop_nulls()
+        if role not in _TELLING_VALUES or values.is_empty() or values.dtype != pl.String:
+            return True
+        return values.str.contains(_TELLING_VALUES[role]).any()
 
     def _free(self) -> list[str]:
         taken = {part for name in self.roles.values() for part in parts_of(self.with_its_partner(name), self.columns)}

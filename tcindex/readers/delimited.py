@@ -73,7 +73,8 @@ def sniff_header(data: bytes, options: ReadOptions, summary: FileSummary) -> Hea
     text = [line.decode(errors="replace").replace("\r", "") for line in lines]
     declared = re.match(r'"?sep=(.)"?[,;\t ]*$', text[0], re.IGNORECASE) if text else None
     skipped = (options.header_row or (2 if declared else 1)) - 1
-    separators = options.separator or (declared[1] if declared and declared[1].isascii() else "".join(_SEPARATORS))
+    present = "".join(mark for mark in _SEPARATORS if any(mark in line for line in text)) or ","
+    separators = options.separator or (declared[1] if declared and declared[1].isascii() else present)
     best = None
     for separator in separators:
         reader = csv.reader(text[skipped:], delimiter=separator, skipinitialspace=separator != " ")

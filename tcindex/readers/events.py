@@ -16,7 +16,7 @@ from tcindex.model.events import ACTIVITY, CASE, TIME, attribute_column
 from tcindex.model.formulas import INERT
 from tcindex.model.traces import RESOURCE
 from tcindex.readers.bad_rows import BadRows
-from tcindex.readers.batch import BadRow, Batch, columns_matching
+from tcindex.readers.batch import TEXT_TYPES, BadRow, Batch
 from tcindex.readers.columns import parts_of, time_column
 from tcindex.readers.numbers import NumberReader
 from tcindex.readers.options import FileSummary, note
@@ -34,12 +34,11 @@ _ROUNDED_ID = r"^[0-9](?:[.,][0-9]+)?[Ee]\+[0-9]{2}$"
 def tidied(batch: Batch) -> dict[str, pl.Series]:
     """Text trimmed and in NFC, with null for empty."""
     columns = {
-        name: values.cast(pl.String) if values.dtype in (pl.Categorical, pl.Enum) else values
-        for name, values in batch.columns.items()
+        name: values.cast(pl.String) if values.dtype in TEXT_TYPES else values for name, values in batch.columns.items()
     }
-    for name in columns_matching(columns, r"^(?:\s|\x{feff}|$)|\s$"):
+    for name in batch.matching(r"^(?:\s|\x{feff}|$)|\s$"):
         columns[name] = columns[name].str.strip_prefix("\ufeff").str.strip_chars().replace("", None)
-    for name in () if batch.normal else columns_matching(columns, r"[^\x00-\x{2ff}]"):
+    for name in () if batch.normal else batch.matching(r"[^\x00-\x{2ff}]"):
         columns[name] = columns[name].str.normalize("NFC")
     return columns
 
@@ -56,6 +55,8 @@ class EventMaker:
 
     def events(self, batch: Batch, columns: dict[str, pl.Series]) -> pl.DataFrame:
         roles = self.summary.columns
+        if self._is_own_export(columns):
+            columns = columns | {name: columns[name].str.replace(INERT, "$1") for name in batch.matching(INERT)}
         case, activity = (
             text_of(columns[roles[role]], roles[role], whole_floats=True) for role in ("case", "activity")
         )
@@ -91,9 +92,6 @@ class EventMaker:
         bad = self._report(batch, columns, problems, filler)
 
         table = pl.DataFrame({CASE: case, ACTIVITY: activity, TIME: end, **self._attributes(batch, columns)})
-        if self._is_own_export(columns):
-            marked = [column for column in table if column.dtype == pl.String and column.str.starts_with("'").any()]
-            table = table.with_columns(column.str.replace(INERT, "$1") for column in marked) if marked else table
         if start is not None:
             table = table.with_columns(start=start)
         if (left_out := bad | filler).any():
@@ -158,7 +156,7 @@ class EventMaker:
             kept = {re.sub(INERT, r"\1", name): values for name, values in kept.items()}
         elif batch.formatted:
             amounts = {name: values for name, values in kept.items() if name != resource}
-            kept |= self.numbers.rewritten(amounts, batch.decimal_comma)
+            kept |= self.numbers.rewritten(amounts, batch)
         attributes = {imported_name(name): values for name, values in kept.items()}
         self.summary.attributes = list(dict.fromkeys([*self.summary.attributes, *attributes]))
         if resource:
@@ -187,7 +185,7 @@ class EventMaker:
             if has_start and table[TIME].has_nulls():
                 note(self.summary, "rows without an end time have their start time")
                 table = table.with_columns(pl.col(TIME).fill_null(pl.col("start")))
-            return table.drop("start", strict=False)
+            return table.drop("start") if has_start else table
         if has_start:
             table = table.with_row_index("row")
             starts = table.with_columns(pl.col("start").alias(TIME), pl.lit("start").alias(column))

@@ -24,15 +24,22 @@ from tcindex.readers.sources import Source
 from tcindex.readers.spreadsheet import read_spreadsheet
 from tcindex.readers.tables import read_frame, read_parquet
 from tcindex.readers.timestamps import OrderUnsettled, TimeParser
-from tcindex.readers.xes import read_xes
 
 log = logging.getLogger("tcindex")
 
 Log = Source | pl.DataFrame
 
+
+def _read_xes(source: Source, options: ReadOptions, summary: FileSummary) -> Iterator[Batch]:
+    # Loading the XML parser would slow down every other ingest.
+    from tcindex.readers.xes import read_xes
+
+    return read_xes(source, options, summary)
+
+
 _READERS: dict[str, Callable[[Source, ReadOptions, FileSummary], Iterator[Batch]]] = {
     "csv": read_delimited,
-    "xes": read_xes,
+    "xes": _read_xes,
     "parquet": read_parquet,
     "jsonl": read_json_lines,
     "xlsx": read_spreadsheet,

@@ -5,7 +5,7 @@ from __future__ import annotations
 import polars as pl
 
 from tcindex.errors import shown
-from tcindex.readers.batch import columns_matching
+from tcindex.readers.batch import Batch
 from tcindex.readers.options import FileSummary, note
 
 _SPACES = " \u00a0\u202f'’"
@@ -30,9 +30,10 @@ class NumberReader:
         self.decimal = decimal
         self._marks: dict[str, str] = {}
 
-    def rewritten(self, columns: dict[str, pl.Series], comma_likely: bool) -> dict[str, pl.Series]:
+    def rewritten(self, columns: dict[str, pl.Series], batch: Batch) -> dict[str, pl.Series]:
+        comma_likely = batch.decimal_comma
         doubtful = f"{_MARKED}|{_THOUSANDS_OR_DECIMALS}" if comma_likely or self.decimal == "," else _MARKED
-        flagged = columns_matching(columns, f"{doubtful}|{_NEGATIVE}")
+        flagged = batch.matching(rf"{doubtful}|{_NEGATIVE}|^\s|\s$")
         suspects, changed = {}, {}
         for name, values in columns.items():
             if name in flagged and (signed := _with_leading_minus(values)) is not None:

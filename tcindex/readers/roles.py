@@ -28,9 +28,9 @@ _NAMES = {
     ),
     "activity": (
         "conceptname",
-        "activity activityname activityen activityde activitylabel eventconceptname aktivitat activiteit"
-        " activite actividad",
-        "activityid activitykey activitycode actname event eventname eventtype task taskname action step stepname",
+        "activity activityname activityen activitylabel eventconceptname aktivitat activiteit activite actividad",
+        "activityid activityde activitykey activitycode actname"
+        " event eventname eventtype task taskname action step stepname",
     ),
     "timestamp": (
         "timetimestamp",

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import re
+from typing import Any
 
 from lxml import etree
 
@@ -26,7 +27,8 @@ class XmlChecker:
     def __init__(self, file: str, root: str) -> None:
         self._file, self._root = file, root
         self._prolog: bytes | None = b""
-        self._parser = etree.XMLParser(target=_Discard(), resolve_entities=False, load_dtd=False, no_network=True)
+        target: Any = _Discard()
+        self._parser = etree.XMLParser(target=target, resolve_entities=False, load_dtd=False, no_network=True)
 
     def feed(self, piece: bytes) -> None:
         """An empty piece is the end."""

@@ -124,6 +124,10 @@ def _split(data: bytes, line: int, depth: int, file: str) -> tuple[Tags, int, in
     step = np.where(closes, -1, ~is_empty).astype(np.int32)[kind]
     breaks = distinct.str.count_matches("\n", literal=True).to_numpy()[kind]
     depths, lines = np.cumsum(step, dtype=np.int32) + depth, np.cumsum(breaks, dtype=np.int64) + line
+    if kinds["name"].has_nulls():
+        # The parser may wait for more text before it calls a broken tag an error.
+        at = int(kinds["name"].is_null().to_numpy()[kind].argmax())
+        raise Error(f"{file}, line {lines[at] - breaks[at]}: this is not a well-formed XML tag. Export the log again.")
     if depths.max(initial=0) > limits.XML_DEPTH:
         raise Error(f"{file}, line {lines[depths.argmax()]}: elements nest over {limits.XML_DEPTH} deep. Flatten them.")
     is_ascii = data.isascii() and not (b"&" in data and b"&#" in data)

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import shutil
 import tempfile
 from collections.abc import Iterator
 from pathlib import Path
@@ -104,12 +105,14 @@ def _write_parquet(snapshot: Snapshot, file: IO[bytes]) -> None:
             table.columns = _names(snapshot)
             parts.append(Path(folder, f"{number}.parquet"))
             table.write_parquet(parts[-1])
-        pl.scan_parquet(parts, glob=False).sink_parquet(file)
+        pl.scan_parquet(parts, glob=False).sink_parquet(whole := Path(folder, "whole.parquet"))
+        with whole.open("rb") as written:
+            shutil.copyfileobj(written, file)
 
 
 def _element(tag: str, key: str, value: pl.Expr) -> pl.Expr:
     quoted_key = "".join(_XML_ESCAPES.get(letter, letter) for letter in key)
-    return f'<{tag} key="{quoted_key}" value="' + value.str.replace_many(_XML_ESCAPES) + '"/>'
+    return f'<{tag} key="{quoted_key}" value="' + value.str.replace_many(_XML_ESCAPES) + '"/>\n'
 
 
 def _write_xes(snapshot: Snapshot, file: IO[bytes]) -> None:
@@ -134,8 +137,8 @@ def _write_xes(snapshot: Snapshot, file: IO[bytes]) -> None:
         case = pl.col(CASE)
         table = table.with_columns(opens=case.ne_missing(case.shift()), closes=case.ne_missing(case.shift(-1)))
         line = pl.concat_str(
-            pl.when("opens").then(pl.concat_str(pl.lit("<trace>"), *of_trace, pl.lit("\n"), ignore_nulls=True)),
-            pl.lit("<event>"),
+            pl.when("opens").then(pl.concat_str(pl.lit("<trace>\n"), *of_trace, ignore_nulls=True)),
+            pl.lit("<event>\n"),
             *of_event,
             pl.when("closes").then(pl.lit("</event>\n</trace>\n")).otherwise(pl.lit("</event>\n")),
             ignore_nulls=True,

@@ -30,26 +30,17 @@ def choose_format(given: str | None, output: Path | None, suffixes: Mapping[str,
 @contextmanager
 def replacing(path: Path | None) -> Iterator[IO[bytes]]:
     """None is standard output."""
+    if path is None:
+        sys.stdout.flush()
+        yield sys.stdout.buffer
+        return
     try:
-        if path is None:
-            sys.stdout.flush()
-            yield sys.stdout.buffer
-            sys.stdout.buffer.flush()
-        elif path.exists() and not path.is_file():
-            # A device or a pipe cannot be replaced.
-            with path.open("wb") as file:
-                yield file
-        else:
-            with _through_temporary(path.resolve()) as file:
-                yield file
-    except BrokenPipeError:
-        raise
+        # A device or a pipe cannot be replaced.
+        with path.open("wb") if path.exists() and not path.is_file() else _through_temporary(path.resolve()) as file:
+            yield file
     except OSError as error:
-        if "Broken pipe" in str(error):
-            raise BrokenPipeError from None
         raise Error(
-            f"cannot write {path or 'the output'}: {error.strerror or error}. "
-            "Check that the folder exists, and has room and write permission."
+            f"cannot write {path}: {error.strerror or error}. Check the folder, its permissions and free space."
         ) from None
 
 

@@ -129,7 +129,7 @@ def print_stats(stats: Stats, console: Console) -> None:
         "Activities": f"{stats.activities:,}",
         "Activity pairs": f"{stats.activity_pairs:,}",
         "Event pairs": f"{stats.event_pairs:,}",
-        "Time range": f"{moment(stats.first_event)} to {moment(stats.last_event)} UTC",
+        "Time range": f"{moment(stats.first_event)} to {moment(stats.last_event)} UTC" if stats.events else "none",
         "Granularity": stats.granularity,
         "Lifecycle": lifecycle,
         "Attributes": ", ".join(stats.attributes) or "none",

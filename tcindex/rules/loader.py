@@ -65,7 +65,7 @@ class _Loader:
         self._known_keys(document, TOP_KEYS, origin)
         self._read_calendars(document.get("calendars") or {}, origin)
         entries = list(document["rules"]) if is_list(document.get("rules")) else []
-        if not entries:
+        if not entries and (self.file or not is_list(document.get("rules"))):
             self.problems.append(
                 f"{origin.at('rules')}there are no rules. List them under `rules:`, each starting with `- pattern:`."
             )

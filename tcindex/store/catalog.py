@@ -96,11 +96,15 @@ def read_catalog(txn: Any, databases: dict[str, Any]) -> Catalog:
     )
 
 
+def write_format(txn: Any, databases: dict[str, Any]) -> None:
+    txn.put(b"format", b"%d" % layout.FORMAT_VERSION, db=databases[layout.META])
+
+
 def write_catalog(txn: Any, databases: dict[str, Any], catalog: Catalog, stored: Catalog | None) -> None:
     """Write what differs from `stored`, the catalog that the file holds."""
     if stored is None:
         stored = Catalog(catalog.settings)
-        txn.put(b"format", b"%d" % layout.FORMAT_VERSION, db=databases[layout.META])
+        write_format(txn, databases)
     known = len(stored.activities)
     for number, label in enumerate(catalog.activities[known:], known + 1):
         txn.put(NUMBER_KEY.pack(number), seal(label.encode()), db=databases[layout.ACTIVITIES])

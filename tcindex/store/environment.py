@@ -36,8 +36,6 @@ def explaining(folder: Path) -> Iterator[None]:
         ) from error
     except (lmdb.MemoryError, MemoryError) as error:
         raise Error(f"out of memory for the index {folder}. Free some, or raise `ulimit -v`.") from error
-    except BrokenPipeError:
-        raise
     except (lmdb.Error, OSError) as error:
         raise Error(
             f"cannot use the index {folder}: {error}. Check its permissions and the free disk space."
@@ -70,7 +68,18 @@ class Environment:
             self._users -= 1
             if not self._users:
                 self._close()
-                del _registry[str(self.folder)]
+                if _registry.get(str(self.folder)) is self:
+                    del _registry[str(self.folder)]
+
+    @contextmanager
+    def _retained(self) -> Iterator[None]:
+        """Another thread may close its index now, but the map must stay while arrays point into it."""
+        with _registry_lock:
+            self._users += 1
+        try:
+            yield
+        finally:
+            self.release()
 
     @classmethod
     @contextmanager
@@ -84,7 +93,7 @@ class Environment:
     @contextmanager
     def snapshot(self) -> Iterator[Snapshot]:
         """The index as it is now. Do not nest this with another transaction: a reopening would deadlock."""
-        with explaining(self.folder), self._isolation():
+        with self._retained(), explaining(self.folder), self._isolation():
             while True:
                 with self._using(False) as data:
                     try:

@@ -72,6 +72,7 @@ ATTRIBUTE_ITEMS = 4
 
 _ARRAY_HEADER = 8
 _BITS = b"bits"
+_NO_CASES = np.zeros(0, np.uint8)
 
 
 @dataclass
@@ -136,7 +137,17 @@ def pack_cases(cases: Array, size: int) -> bytes:
 
 def unpack_cases(value: Any, size: int) -> Array:
     """A new array: case numbers, or a mask over all cases."""
+    if len(value) == _ARRAY_HEADER:
+        return _NO_CASES
     if value[:4] != _BITS:
         return unpack_array(value).copy()
     bits = np.frombuffer(value, np.uint8, offset=_ARRAY_HEADER)
     return np.unpackbits(bits, count=size, bitorder="little").view(bool)
+
+
+def contains(value: Any, cases: Array) -> Array:
+    """Whether a packed set, which must not be empty, holds each of these cases. It is not unpacked."""
+    if value[:4] != _BITS:
+        members = unpack_array(value)
+        return members.take(np.searchsorted(members, cases), mode="clip") == cases
+    return (np.frombuffer(value, np.uint8, offset=_ARRAY_HEADER).take(cases >> 3) >> (cases & 7) & 1).astype(bool)

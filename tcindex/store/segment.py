@@ -17,6 +17,8 @@ from tcindex.store.catalog import SegmentInfo
 from tcindex.store.layout import ITEM_KEY, NUMBER_KEY, Part, pack_array, pack_cases, unpack_cases
 
 _NO_EVENTS = np.zeros(0, np.int64)
+# Unpacking a whole set is about this many times cheaper, per case, than looking single cases up in it.
+_UNPACK_ADVANTAGE = 50
 
 
 def column_parts(traces: Traces, runs: Runs) -> list[Part]:
@@ -125,6 +127,16 @@ class Segment:
                 mask = np.zeros(self.size, bool)
             self._occurrences[activity] = mask
         return mask
+
+    def lacking(self, activity: int, cases: Array) -> Array:
+        """Those of these cases, given by number or as a mask, in which the activity never occurs."""
+        if activity not in self.info.cases_with:
+            return cases
+        if cases.dtype == bool:
+            return cases & ~self.occurrences(activity)
+        if len(cases) * _UNPACK_ADVANTAGE < self.size and activity not in self._occurrences:
+            return cases.compress(~layout.contains(self._value(layout.OCCURRENCES, activity), cases))
+        return cases.compress(~self.occurrences(activity).take(cases))
 
     def find(self, labels: Texts, hashes: Array) -> tuple[Array, Array]:
         """Which of these labels are live here, and their case numbers."""

@@ -25,6 +25,7 @@ class Snapshot:
         self.file_size = file_size
         self.segments = {number: Segment(number, info, txn, databases) for number, info in catalog.segments.items()}
         self.case_count = catalog.case_count
+        self.has_dead_cases = any(info.cases < info.size for info in catalog.segments.values())
         self._txn = txn
         self._databases = databases
         self._cursors: dict[str, Any] = {}

@@ -18,7 +18,7 @@ from tcindex.model import limits
 from tcindex.model.arrays import Array
 from tcindex.model.settings import WantedSettings
 from tcindex.store import files, layout, manifests
-from tcindex.store.catalog import Catalog, SegmentInfo, write_catalog
+from tcindex.store.catalog import Catalog, SegmentInfo, write_catalog, write_format
 from tcindex.store.environment import Draft, Environment, explaining
 from tcindex.store.layout import NUMBER_KEY, Part
 from tcindex.store.snapshot import Snapshot
@@ -96,6 +96,10 @@ class Transaction:
     def commit(self) -> None:
         if self.catalog != self._stored or self._leftovers:
             self._flush(publish=True)
+        if self._stored and self._stored.segments.keys() - self.old_segments:
+            # LMDB reuses freed pages two commits later. Without this one, each merge would add a third copy.
+            with suppress(Exception):
+                self._target.write(write_format)
 
     def _flush(self, publish: bool) -> None:
         def change(txn: Any, databases: dict[str, Any]) -> None:

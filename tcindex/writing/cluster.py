@@ -18,10 +18,11 @@ from typing import Any
 
 import polars as pl
 
+import tcindex
 from tcindex.build.bucket import Bucket, combine
 from tcindex.build.frames import stacked
 from tcindex.build.segments import build_segments
-from tcindex.build.shuffle import bucket_count, load_of, split_by_case
+from tcindex.build.shuffle import bucket_count, hash_signature, load_of, split_by_case
 from tcindex.errors import Error
 from tcindex.model.events import ACTIVITY, CASE
 from tcindex.model.settings import Settings
@@ -70,7 +71,13 @@ def _read(reader: LogReader, source: Log, number: int) -> tuple[pl.DataFrame, _F
     return events, _FileFacts(reading, reader.bad_rows, events[ACTIVITY].unique().to_list(), load_of(events))
 
 
-def _split(read: tuple[pl.DataFrame, _FileFacts], buckets: int) -> list[pl.DataFrame]:
+def _signature() -> tuple[str, list[int]]:
+    return tcindex.__version__, hash_signature()
+
+
+def _split(read: tuple[pl.DataFrame, _FileFacts], buckets: int, signature: object) -> list[pl.DataFrame]:
+    if signature != _signature():
+        raise Error("a worker has another version of tcindex or Polars. Install the same ones everywhere.")
     return split_by_case(read[0], buckets)
 
 
@@ -97,8 +104,10 @@ def run_on_cluster(job: Job, inputs: Any, client: Any) -> IngestSummary:
         appender = Appender(change)
         try:
             readings = _build_all(job, logs, client, appender)
-        except (distributed.KilledWorker, CommClosedError, CancelledError) as error:
-            raise Error(f"the cluster could not finish ({error}). Check the workers' logs and memory.") from error
+        except (distributed.KilledWorker, CommClosedError, CancelledError, ImportError, RuntimeError) as error:
+            raise Error(
+                f"the cluster could not finish ({error}). Check the workers' logs, memory and packages."
+            ) from error
         appender.index_and_merge(stacked([]))
         job.finish(change, readings)
     job.tally.add(appender.total())
@@ -125,7 +134,7 @@ def _build_all(job: Job, logs: list[Log], client: Any, appender: Appender) -> li
 
     load = sum(file.load for file in facts)
     count = max(bucket_count(load), min(workers, load // _WORTH_SPREADING))
-    splits = [submit("split", _split, read, count) for read in reads]
+    splits = [submit("split", _split, read, count, _signature()) for read in reads]
     buckets = deque(
         submit("gather", stacked, [submit("piece", getitem, split, bucket) for split in splits])
         for bucket in range(count)

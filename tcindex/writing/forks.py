@@ -29,7 +29,12 @@ def call_unforked(function: Callable[..., T], *arguments: object) -> T:
         return function(*arguments)
     environment = os.environ | {"PYTHONPATH": os.pathsep.join(filter(None, sys.path))}
     call = pickle.dumps((function, arguments))
-    helper = subprocess.run([sys.executable, "-m", __name__], input=call, stdout=subprocess.PIPE, env=environment)
+    helper = subprocess.run(
+        [sys.executable, "-c", f"from {__name__} import _serve; _serve()"],
+        input=call,
+        stdout=subprocess.PIPE,
+        env=environment,
+    )
     if helper.returncode:
         raise Error(f"the helper process for writing after a fork ended with status {helper.returncode}. Run it again.")
     outcome = pickle.loads(helper.stdout)
@@ -45,7 +50,3 @@ def _serve() -> None:
     except Error as error:
         outcome = error
     pickle.dump(outcome, sys.stdout.buffer)
-
-
-if __name__ == "__main__":
-    _serve()

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import logging
 import os
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterator
 from dataclasses import dataclass, field, replace
 from datetime import datetime
 from pathlib import Path
@@ -28,6 +28,7 @@ from tcindex.readers.sources import Source, list_files, sources_in_file
 from tcindex.readers.tables import is_table, to_frame
 from tcindex.reports.output import replacing
 from tcindex.reports.spreadsheet import write_bad_rows
+from tcindex.rules.values import is_list
 from tcindex.store import files
 from tcindex.store.catalog import Catalog
 from tcindex.store.environment import Environment, explaining
@@ -77,6 +78,8 @@ class Job:
         for reading in readings:
             change.name_attributes(reading.summary.attributes)
             catalog.remembered = remember(catalog.remembered, reading.learnt)
+            if catalog.resource_columns and reading.summary.rows and not reading.resource_column:
+                note(reading.summary, "earlier files had a resource column, but none was found here (see --resource)")
             if reading.resource_column not in (None, *catalog.resource_columns):
                 catalog.resource_columns.append(str(reading.resource_column))
         self.readings += readings
@@ -152,7 +155,7 @@ def name_of(source: Log) -> str:
 
 
 def find_logs(inputs: Any, job: Job) -> list[Log]:
-    if isinstance(inputs, str | os.PathLike) or is_table(inputs) or not isinstance(inputs, Iterable):
+    if is_table(inputs) or not is_list(inputs):
         inputs = [inputs]
     logs: list[Log] = []
     for item in inputs:
@@ -164,7 +167,7 @@ def find_logs(inputs: Any, job: Job) -> list[Log]:
                     raise Error(f"--bad-rows would overwrite the log {file}. Name another file.")
                 logs += sources_in_file(file, job.options.input_format)
         else:
-            raise Error(f"cannot ingest a {type(item).__name__}. Pass paths, or a Polars, pandas or Arrow table.")
+            raise Error(f"cannot ingest {type(item).__name__} objects. Pass paths, or a Polars, pandas or Arrow table.")
     if not logs:
         raise Error("there is nothing to ingest. Pass at least one file or table.")
     return logs

@@ -4,13 +4,13 @@ from __future__ import annotations
 
 import codecs
 import io
+import logging
 import os
 import re
 import select
 import sys
 import time
 from collections.abc import Iterator
-from contextlib import suppress
 from dataclasses import replace
 from functools import partial
 
@@ -26,6 +26,8 @@ from tcindex.readers.sources import Source, detect_format, is_packed, sources_in
 from tcindex.readers.timestamps import OrderUnsettled
 from tcindex.writing.job import Job
 from tcindex.writing.summary import IngestSummary
+
+log = logging.getLogger("tcindex")
 
 NAME = "standard input"
 _READ_BYTES = 1 << 16
@@ -86,6 +88,7 @@ class _Stream:
         self.lines_done = 0
         self._header: Header | None = None
         self._header_text = b""
+        self._warned = False
         self._row = re.compile(_LINE)
 
     def commit(self, batch_size: int, ended: bool) -> None:
@@ -96,18 +99,23 @@ class _Stream:
             try:
                 self._run(size)
             except OrderUnsettled:
-                # A later date may settle it. Until then, nothing can be stored.
-                size = self._whole_rows(sys.maxsize, ended)
-                if ended or self.buffer.count(b"\n") > 20 * max(batch_size, 50_000):
-                    self._run(size)
-                with suppress(OrderUnsettled):
-                    if not ended:
-                        self._run(size)
+                self._run_if_settled(ended)
                 return
         if len(self.buffer) > limits.RECORD_BYTES:
             raise Error(f"{NAME}, line {self.lines_done + 1}: the row never ends. Check for an unclosed quote.")
         if ended and not self.job.readings:
             self._run(0)
+
+    def _run_if_settled(self, ended: bool) -> None:
+        """A later date may tell whether the day or the month comes first. Until then nothing can be stored."""
+        try:
+            self._run(self._whole_rows(sys.maxsize, ended))
+        except OrderUnsettled as error:
+            if ended or len(self.buffer) > limits.RECORD_BYTES:
+                raise
+            if not self._warned:
+                log.warning(f"{error} Waiting for a date that does; nothing is stored meanwhile.")
+                self._warned = True
 
     def _take_header(self, ended: bool) -> bool:
         data = bytes(self.buffer if ended else self.buffer[: self.buffer.rfind(b"\n") + 1])

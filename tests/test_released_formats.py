@@ -1,0 +1,38 @@
+"""An index written by a released version must open, whole, in every later one. Never rewrite these files."""
+
+import lzma
+from pathlib import Path
+
+import pytest
+from helpers import EXAMPLE, stored, table
+
+import tcindex
+
+LONG_CASE = [("long", "AB"[number % 2], number * 1000, {}) for number in range(300)]
+
+
+def write_sample(path):
+    """How each file in tests/formats was made: it has dead cases, a long case, attributes and memory."""
+    tcindex.ingest([EXAMPLE / "january.csv", EXAMPLE / "february.csv"], path, timezone="Europe/Paris")
+    tcindex.ingest(table(LONG_CASE), path)
+    tcindex.forget("P-1002", path)
+
+
+def state(path):
+    with tcindex.open(path) as index:
+        results = index.check(EXAMPLE / "rules.yaml")
+        return stored(path), [result.evidence() for result in results], list(index.range("Triage", "Discharge"))
+
+
+@pytest.mark.parametrize("version", [1])
+def test_a_released_format_opens_answers_and_grows(version):
+    Path("old").mkdir()
+    Path("old/data.mdb").write_bytes(
+        lzma.decompress((Path(__file__).parent / f"formats/{version}.mdb.xz").read_bytes())
+    )
+    write_sample("new")
+    assert state("old") == state("new") and tcindex.verify("old") == []
+    Path("more.csv").write_text("case,activity,timestamp\nP-1003,Triage,2025-01-05 14:00\n")
+    for path in ("old", "new"):
+        assert tcindex.ingest("more.csv", path).extended_cases == 1
+    assert state("old") == state("new")
