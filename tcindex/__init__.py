@@ -3,7 +3,7 @@
 The names in `__all__` are the public interface. The modules behind them may change.
 """
 
-from tcindex.engine.evidence import Evidence
+from tcindex.engine.citations import Evidence
 from tcindex.engine.stats import Stats
 from tcindex.engine.timeline import Event
 from tcindex.errors import Error, RuleError

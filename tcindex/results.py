@@ -10,7 +10,8 @@ from functools import cached_property
 from typing import TYPE_CHECKING
 
 from tcindex.engine import casesets
-from tcindex.engine.evidence import Breaches, Evidence
+from tcindex.engine.citations import Evidence
+from tcindex.engine.evidence import Breaches
 from tcindex.engine.labels import KeptLabels
 from tcindex.engine.planner import Verdict, decide
 from tcindex.engine.view import Context

@@ -65,6 +65,7 @@ FORMS = {
     "titles": "Orders, spring\nExported,2024-05-01\n\n" + text(),
     "blank rows": text([HEADER, [], ROWS[0], ["", "", "", ""], [" "], *ROWS[1:], []]),
     "joined files": text([HEADER, *ROWS[:2]]) + "\ufeff" + text([HEADER, *ROWS[2:]]),
+    "underlined header": text([HEADER, ["----"] * 4, *ROWS]),
     "spaces": text([[f" {cell}\u00a0" for cell in row] for row in (HEADER, *ROWS)]),
     "spaces around quotes": text(quoting=csv.QUOTE_ALL).replace('","', '", "').replace('c"\n', 'c" \n'),
     "stray quote": text().replace('"a 5"" disk"', 'a 5" disk'),
@@ -134,6 +135,7 @@ def test_standard_names_win_and_other_ties_are_refused():
         ("UDATE,UTIME", "20240301,080000"),
         ("Start Date,Start Time,End Date,End Time", "2024-02-01,07:00,2024-03-01 00:00:00,8:00 AM"),
         ("start,end,duration", "2024-03-01 07:00,2024-03-01 08:00,01:00:00"),
+        ("timestamp,Date,Time", "2024-03-01 08:00,2020-01-01,07:00"),
         ("start,end", "2024-03-01 08:00,"),
     ],
 )

@@ -73,12 +73,19 @@ def test_writer():
     with tcindex.Writer(timezone="Europe/Paris", lifecycle="split") as writer:
         writer.add(7, "B", "2024-03-01 10:00", amount=12.0, paid=True, missing=None, lifecycle="START")
         writer.add("7", "A", datetime(2024, 3, 1, 8, tzinfo=UTC), **{"org:resource": "ann", "Case ID": "other"})
-        for bad in (("", "A", "2024-03-01"), ("7", None, "2024-03-01"), ("7", "A", "soon"), ("7\0", "A", "2024-03-01")):
+        for bad in (
+            ("", "A", "2024-03-01"),
+            ("7", None, "2024-03-01"),
+            ("7", "A", "soon"),
+            ("7", "A", "1701011010000"),
+            ("7", "A", 5),
+            ("7\0", "A", "2024-03-01"),
+        ):
             with pytest.raises(tcindex.Error):
                 writer.add(*bad)
         assert not Path("events.tcindex").exists()
         assert writer.flush().events == 2
-        writer.add("7", "C", "2024-03-01T08:00:00Z")
+        writer.add("7", "C", 1_709_280_000_000)
     first = 1_709_280_000 * 10**6
     assert stored(None)["7"] == [
         ("A+complete", first, {"org:resource": "ann", "Case ID": "other"}),

@@ -71,7 +71,8 @@ def check(
 
                 write_report(results, snapshot, opened.path.name, worst, file)
             else:
-                from tcindex.reports.terminal import console_for, print_results
+                from tcindex.reports.terminal.console import console_for
+                from tcindex.reports.terminal.results import print_results
 
                 print_results(results, now is not None, worst if evidence else None, console_for(file))
     if any(results) and not exit_zero:

@@ -42,7 +42,8 @@ def explain(
     Example:
       tcindex explain P-1042 --rules rules.yaml
     """
-    from tcindex.reports.terminal import console_for, print_case
+    from tcindex.reports.terminal.case import print_case
+    from tcindex.reports.terminal.console import console_for
 
     with pinned(index) as (opened, snapshot):
         events = opened.trace(case)
@@ -64,7 +65,8 @@ def delays(
     Example:
       tcindex delays Triage Antibiotics
     """
-    from tcindex.reports.terminal import console_for, print_delays
+    from tcindex.reports.terminal.console import console_for
+    from tcindex.reports.terminal.delays import print_delays
 
     form = choose_format(form, None, TABLE_OR_JSON)
     with pinned(index) as (opened, snapshot):
@@ -85,7 +87,8 @@ def stats(index: IndexPath = None, form: TableOrJson = None) -> None:
     Example:
       tcindex stats --format json
     """
-    from tcindex.reports.terminal import console_for, print_stats
+    from tcindex.reports.terminal.console import console_for
+    from tcindex.reports.terminal.stats import print_stats
 
     form = choose_format(form, None, TABLE_OR_JSON)
     with tcindex.open(index) as opened:

@@ -60,7 +60,8 @@ def ingest(
       tcindex ingest january.csv february.xes.gz
       tcindex ingest export.csv --case Ticket --timezone Europe/Amsterdam --dry-run
     """
-    from tcindex.reports.terminal import console_for, print_ingest
+    from tcindex.reports.terminal.console import console_for
+    from tcindex.reports.terminal.ingest import print_ingest
 
     if day_first and month_first:
         raise tcindex.Error("--day-first and --month-first contradict each other. Pass one.")

@@ -6,14 +6,34 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from tcindex.engine.evidence import measured_delays
-from tcindex.engine.view import Context
+from tcindex.engine.citations import Citations
+from tcindex.engine.evaluator import evaluate
+from tcindex.engine.matching import NONE
+from tcindex.engine.view import Context, View
 from tcindex.errors import Error
 from tcindex.model import limits
 from tcindex.model.arrays import Array, bisect_ranges, spread
 from tcindex.model.traces import START
-from tcindex.rules.model import Rule
+from tcindex.rules.model import AnyRule, Rule
+from tcindex.rules.patterns import Link
 from tcindex.store.segment import Segment
+
+
+def measured_delays(rule: AnyRule, context: Context) -> Array:
+    """Δt in milliseconds of every trigger and the partner that decides it, flagged or not."""
+    delays = [np.zeros(0, np.int64)]
+    if isinstance(rule, Rule) and (isinstance(rule._clause.pattern.checks[0], Link) or rule._clause.windowed):
+        check = rule._clause.pattern.checks[0]
+        for segment in context.segments.values():
+            scope = segment.live
+            if rule.cases_where is not None:
+                passing = context.cases_passing(segment, rule._parsed["cases_where"])
+                scope = passing if scope is None else scope & passing
+            view = View(context, segment, rule._clause, scope)
+            findings = evaluate(check, view, misses=True)
+            timed = (findings.source != NONE) & (findings.target != NONE)
+            delays.append(Citations(check, view, findings, timed, "flagged").elapsed)
+    return np.concatenate(delays)
 
 
 def next_delays(context: Context, source: str, target: str) -> Array:

@@ -8,7 +8,8 @@ from datetime import datetime
 import numpy as np
 
 from tcindex.engine.casesets import new_mask
-from tcindex.engine.evidence import Explainer, Status
+from tcindex.engine.citations import Status
+from tcindex.engine.evidence import Explainer
 from tcindex.engine.view import Context
 from tcindex.errors import Error, shown
 from tcindex.model.texts import Texts

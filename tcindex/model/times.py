@@ -14,6 +14,7 @@ ENDLESS = 1 << 60
 
 _EPOCH = datetime(1970, 1, 1, tzinfo=UTC)
 _MICROSECOND = timedelta(microseconds=1)
+_ISO_START = re.compile(r"[0-9]{4}-?[0-9]{2}-?[0-9]{2}($|[T ])")
 _OFFSET = re.compile(r"(?:UTC|GMT)? ?([+-])([0-9]{1,2})(?::?([0-5][0-9]))?", re.IGNORECASE)
 
 
@@ -66,7 +67,9 @@ def parse_instant(value: object, zone: tzinfo = UTC) -> int:
         elif isinstance(value, date):
             moment = datetime(value.year, value.month, value.day)
         else:
-            moment = datetime.fromisoformat(str(value).strip())
+            # Python takes any character after the date for a separator, even a digit.
+            text = str(value).strip().upper()
+            moment = datetime.fromisoformat(text if _ISO_START.match(text) else "")
         micros = int(to_micros(moment if moment.tzinfo else moment.replace(tzinfo=zone)))
         if EARLIEST <= micros <= LATEST:
             return micros

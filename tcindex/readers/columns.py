@@ -8,7 +8,7 @@ from collections.abc import Mapping
 import polars as pl
 
 from tcindex.errors import Error, listed, shown, suggestion
-from tcindex.readers.roles import FLAGS, POSSIBLE, REQUIRED, STANDARD, USUAL, rank, simplified
+from tcindex.readers.roles import FLAGS, POSSIBLE, REQUIRED, USUAL, XES_NAMES, rank, simplified
 from tcindex.readers.tables import text_of
 from tcindex.readers.timestamps import looks_like_times
 
@@ -99,7 +99,7 @@ class _Chooser:
         ranks = {name: found for name, found in ranks.items() if found < POSSIBLE or self._plausible(role, name)}
         best = [name for name, found in ranks.items() if found == min(ranks.values())]
         # The standard's exact spelling wins over one that only resembles it.
-        exact = [name for name in best if ranks[name] == STANDARD and ":" in name]
+        exact = [name for name in best if name in XES_NAMES]
         return self._single(role, exact or best)
 
     def by_content(self) -> str | None:
@@ -123,12 +123,13 @@ class _Chooser:
         names = [*self._pairs, *(name for name in self.columns if name not in paired)]
         return [name for name in names if taken.isdisjoint(parts_of(name, self.columns))]
 
-    def _rank(self, role: str, name: str) -> int | None:
+    def _rank(self, role: str, name: str) -> float | None:
         if name not in self._pairs:
             return rank(role, name)
         stem = _DATE_WORDS.sub("", simplified(parts_of(name, self.columns)[0]))
         found = [at for suffix in ("timestamp", "time") if (at := rank(role, stem + suffix)) is not None]
-        return max(min(found), USUAL) if found else None
+        # One whole timestamp column is a better guess than two halves.
+        return (USUAL + POSSIBLE) / 2 if found else None
 
     def _single(self, role: str, names: list[str]) -> str | None:
         """Columns with the same values are no real tie. A tie for an optional role leaves it unfilled."""

@@ -6,6 +6,7 @@ import heapq
 import re
 from collections.abc import Iterator
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 import polars as pl
@@ -18,17 +19,24 @@ from tcindex.model.traces import RESOURCE
 from tcindex.readers.bad_rows import BadRows
 from tcindex.readers.batch import TEXT_TYPES, BadRow, Batch
 from tcindex.readers.columns import parts_of, time_column
+from tcindex.readers.lifecycles import START, with_lifecycle
 from tcindex.readers.numbers import NumberReader
-from tcindex.readers.options import FileSummary, note
+from tcindex.readers.options import FileSummary
 from tcindex.readers.roles import REQUIRED, imported_name, is_row_index
 from tcindex.readers.tables import text_of
 from tcindex.readers.timestamps import TimeParser
 
-LIFECYCLE = "lifecycle:transition"
-
 _NO_TIME = ["na", "n/a", "null", "none", "nan", "nat", "-", "\\n"]
 _EXPORTED_TIME = r"^[0-9-]{10}T[0-9:]{8}\.[0-9]{6}Z$"
 _ROUNDED_ID = r"^[0-9](?:[.,][0-9]+)?[Ee]\+[0-9]{2}$"
+
+
+class _Problem(NamedTuple):
+    role: str
+    values: pl.Series
+    rows: pl.Series
+    """A mask of the rows that have it."""
+    text: str
 
 
 def tidied(batch: Batch) -> dict[str, pl.Series]:
@@ -57,47 +65,48 @@ class EventMaker:
         roles = self.summary.columns
         if self._is_own_export(columns):
             columns = columns | {name: columns[name].str.replace(INERT, "$1") for name in batch.matching(INERT)}
-        case, activity = (
-            text_of(columns[roles[role]], roles[role], whole_floats=True) for role in ("case", "activity")
-        )
-        # Blank rows, the header again where files were joined, and the line that SQL tools draw under it.
-        filler = (case == roles["case"]) & (activity == roles["activity"]) | case.str.starts_with(
-            "--"
-        ) & activity.str.starts_with("--")
-        filler = filler.fill_null(False)
-        if case.has_nulls():
-            filler |= pl.select(pl.all_horizontal(values.is_null() for values in columns.values())).to_series()
+        case = text_of(columns[roles["case"]], roles["case"], whole_floats=True)
+        activity = text_of(columns[roles["activity"]], roles["activity"], whole_floats=True)
+        filler = self._filler_rows(case, columns)
+        times, time_problems = self._times(columns, filler)
+        rounded = _Problem("case", case, case.str.contains(_ROUNDED_ID), "is an id that was rounded; export it as text")
+        problems = [*_label_problems("case", case), *_label_problems("activity", activity), rounded, *time_problems]
+        left_out = self._report(batch, columns, problems, filler) | filler
 
-        written = {
-            role: self._written_times(roles[role], columns, filler) for role in ("timestamp", "start") if role in roles
-        }
-        end = self.times.parse(written["timestamp"], roles["timestamp"])
-        start = None
-        if "start" in roles and (self.lifecycle == "split" or written["timestamp"].has_nulls()):
-            start = self.times.parse(written["start"], roles["start"])
-
-        problems = [*_label_problems("case", case), *_label_problems("activity", activity)]
-        problems.append(
-            ("case", case, case.str.contains(_ROUNDED_ID), "is an id that was rounded as a number; export it as text")
-        )
-        unread = written["timestamp"].is_not_null() & end.is_null()
-        problems.append(("timestamp", written["timestamp"], unread, self._time_problem()))
-        absent = written["timestamp"].is_null()
-        if start is not None:
-            problems.append(
-                ("start", written["start"], written["start"].is_not_null() & start.is_null(), self._time_problem())
-            )
-            absent &= written["start"].is_null()
-        problems.append(("timestamp", written["timestamp"], absent, "is empty"))
-        bad = self._report(batch, columns, problems, filler)
-
-        table = pl.DataFrame({CASE: case, ACTIVITY: activity, TIME: end, **self._attributes(batch, columns)})
-        if start is not None:
-            table = table.with_columns(start=start)
-        if (left_out := bad | filler).any():
+        table = pl.DataFrame({CASE: case, ACTIVITY: activity, **times, **self._attributes(batch, columns)})
+        if left_out.any():
             table = table.filter(~left_out)
         self.summary.rows += table.height
-        return self._with_lifecycle(table)
+        events = with_lifecycle(table, self.lifecycle, self.summary)
+        self.filtered += max(table.height - events.height, 0)
+        return events
+
+    def _filler_rows(self, case: pl.Series, columns: dict[str, pl.Series]) -> pl.Series:
+        """Blank rows, the header again where files were joined, and the line that SQL tools draw under it."""
+        roles = self.summary.columns
+        filler = (case.is_null() | (case == roles["case"]) | case.str.starts_with("--")).fill_null(True)
+        suspects = filler.arg_true()
+        if not len(suspects):
+            return filler
+        cells = {name: text_of(values.gather(suspects), name) for name, values in columns.items()}
+        blank = pl.all_horizontal(values.is_null() | values.str.contains("^--+$") for values in cells.values())
+        named = [part for role in REQUIRED for part in parts_of(roles[role], columns)]
+        header = pl.all_horizontal(cells[name].eq_missing(name) for name in named)
+        return filler.scatter(suspects, pl.select(blank | header).to_series())
+
+    def _times(self, columns: dict[str, pl.Series], filler: pl.Series) -> tuple[dict[str, pl.Series], list[_Problem]]:
+        """The end times, and the start times where they are needed. A row must have one of them."""
+        roles = self.summary.columns
+        written = {"timestamp": self._written_times(roles["timestamp"], columns, filler)}
+        absent = written["timestamp"].is_null()
+        if "start" in roles and (self.lifecycle == "split" or absent.any()):
+            written["start"] = self._written_times(roles["start"], columns, filler)
+            absent &= written["start"].is_null()
+        times, problems = {}, [_Problem("timestamp", written["timestamp"], absent, "is empty")]
+        for role, values in written.items():
+            parsed = times[START if role == "start" else TIME] = self.times.parse(values, roles[role])
+            problems.append(_Problem(role, values, values.is_not_null() & parsed.is_null(), self._time_problem()))
+        return times, problems
 
     def _written_times(self, name: str, columns: dict[str, pl.Series], filler: pl.Series) -> pl.Series:
         values = time_column(name, columns)
@@ -115,11 +124,11 @@ class EventMaker:
         self,
         batch: Batch,
         columns: dict[str, pl.Series],
-        problems: list[tuple[str, pl.Series, pl.Series, str]],
+        problems: list[_Problem],
         filler: pl.Series,
     ) -> pl.Series:
         """Hand over the bad rows in file order, and give their mask."""
-        masks = [mask.fill_null(False) & ~filler for _, _, mask, _ in problems]
+        masks = [problem.rows.fill_null(False) & ~filler for problem in problems]
         bad = pl.select(pl.any_horizontal(masks)).to_series()
         rows: Array = bad.arg_true().to_numpy().astype(np.int64)
 
@@ -169,42 +178,12 @@ class EventMaker:
             return False
         return columns["timestamp"].head(20).str.contains(_EXPORTED_TIME).all()
 
-    def _with_lifecycle(self, table: pl.DataFrame) -> pl.DataFrame:
-        """A row with a start but no end is an activity that has only started."""
-        name = self.summary.columns.get("lifecycle")
-        column = attribute_column(imported_name(name or LIFECYCLE))
-        stage = (
-            pl.col(column).str.to_lowercase().fill_null("complete") if column in table.columns else pl.lit("complete")
-        )
-        has_start = "start" in table.columns
-        if self.lifecycle == "complete":
-            kept = table.filter(stage.is_in(["complete", "completed"]) & pl.col(TIME).is_not_null())
-            self.filtered += table.height - kept.height
-            return kept.drop("start", strict=False)
-        if self.lifecycle == "ignore":
-            if has_start and table[TIME].has_nulls():
-                note(self.summary, "rows without an end time have their start time")
-                table = table.with_columns(pl.col(TIME).fill_null(pl.col("start")))
-            return table.drop("start") if has_start else table
-        if has_start:
-            table = table.with_row_index("row")
-            starts = table.with_columns(pl.col("start").alias(TIME), pl.lit("start").alias(column))
-            ends = table.with_columns(stage.alias(column))
-            table = pl.concat([starts, ends]).drop_nulls(TIME).sort("row", maintain_order=True).drop("row", "start")
-            stage = pl.col(column)
-            self.summary.attributes = list(dict.fromkeys([*self.summary.attributes, imported_name(name or LIFECYCLE)]))
-        return table.with_columns(split_label(pl.col(ACTIVITY), stage).alias(ACTIVITY))
 
-
-def split_label(activity: pl.Expr, stage: pl.Expr) -> pl.Expr:
-    """`Name+stage`. An export of a split index has the suffix already."""
-    suffix = "+" + stage
-    return pl.when(activity.str.ends_with(suffix)).then(activity).otherwise(activity + suffix)
-
-
-def _label_problems(role: str, labels: pl.Series) -> list[tuple[str, pl.Series, pl.Series, str]]:
-    problems = [(role, labels, labels.is_null(), "is empty")]
+def _label_problems(role: str, labels: pl.Series) -> list[_Problem]:
+    problems = [_Problem(role, labels, labels.is_null(), "is empty")]
     if (labels.str.len_bytes().max() or 0) > limits.LABEL_LENGTH:  # type: ignore[operator]
         too_long = labels.str.len_chars() > limits.LABEL_LENGTH
-        problems.append((role, labels, too_long, f"is longer than the limit of {limits.LABEL_LENGTH:,} characters"))
+        problems.append(
+            _Problem(role, labels, too_long, f"is longer than the limit of {limits.LABEL_LENGTH:,} characters")
+        )
     return problems

@@ -14,6 +14,7 @@ FLAGS = {
     "lifecycle": "--lifecycle-column",
 }
 REQUIRED = ("case", "activity", "timestamp")
+XES_NAMES = ("case:concept:name", "concept:name", "time:timestamp", "org:resource", "lifecycle:transition")
 
 STANDARD, USUAL, POSSIBLE = range(3)
 # For each role, three ranks of names: those of the XES standard, usual ones, and ones that serve for want of

@@ -3,14 +3,12 @@
 from __future__ import annotations
 
 from collections.abc import Callable
-from datetime import timedelta
-from typing import Any
 
 import numpy as np
 import polars as pl
 
 from tcindex.errors import Error, shown
-from tcindex.model.times import DAY, EARLIEST, LATEST, parse_zone
+from tcindex.model.times import DAY, EARLIEST, LATEST
 from tcindex.readers.dates import DateReadings, read_date, read_offset
 from tcindex.readers.numeric_times import (
     COMPACT,
@@ -23,6 +21,7 @@ from tcindex.readers.numeric_times import (
 )
 from tcindex.readers.options import FileSummary, note
 from tcindex.readers.tables import text_of
+from tcindex.readers.zones import localised
 
 _ISO = r"^[0-9]{4}-[0-9]{2}-[0-9]{2}%s[0-9]{2}:[0-9]{2}:[0-5][0-9](?:\.[0-9]{1,9})?%s$"
 _ISO_ZONES = {"": "", "Z": "Z", "%:z": "[+-](?:0[0-9]|1[0-4]):[0-5][0-9]"}
@@ -183,35 +182,7 @@ class TimeParser:
         return self.day_first
 
     def _localised(self, local: pl.Series) -> pl.Series:
-        """In the hour that repeats, the first pass; in the hour that is skipped, the offset before it."""
-        if not local.count():
-            return local
-        note(self.summary, f"times without a zone were read as {self.zone or 'UTC (else use --timezone)'}")
-        zone = parse_zone(self.zone or "UTC")
-        if (offset := zone.utcoffset(None)) is not None:
-            return local - offset // timedelta(microseconds=1)
-
-        def instants(micros: pl.Series, ambiguous: Any) -> pl.Series:
-            try:
-                zoned = micros.cast(pl.Datetime("us")).dt.replace_time_zone(
-                    str(zone), ambiguous=ambiguous, non_existent="null"
-                )
-            except pl.exceptions.PolarsError:
-                raise Error(
-                    f"the time zone {zone} is too new to apply. Name an older one with the same rules."
-                ) from None
-            return zoned.dt.epoch("us")
-
-        micros = instants(local, "null")
-        odd = (micros.is_null() & local.is_not_null()).arg_true()
-        if len(odd):
-            note(
-                self.summary,
-                "some times fall in an hour that daylight saving repeats or skips; the earlier offset was used",
-            )
-            some = local.gather(odd)
-            micros = micros.scatter(odd, instants(some, "earliest").fill_null(instants(some - DAY, "latest") + DAY))
-        return micros
+        return localised(local, self.zone, self.summary)
 
 
 def _mapped(keys: pl.Series, mapping: dict[str, int | None]) -> pl.Series:

@@ -10,10 +10,11 @@ import polars as pl
 from tcindex.model.arrays import Array, changes, narrowed
 from tcindex.readers.batch import Batch, check_width
 from tcindex.readers.options import FileSummary, ReadOptions, note
+from tcindex.readers.roles import REQUIRED, XES_NAMES
 from tcindex.readers.sources import Source
 from tcindex.readers.xml_tags import Tags, read_tags
 
-_ESSENTIAL = ("case:concept:name", "concept:name", "time:timestamp")
+_ESSENTIAL = XES_NAMES[: len(REQUIRED)]
 # What writers put as a global's value when they have no default in mind.
 _PLACEHOLDERS = {"", "unknown", "__invalid__", "default", "string", "name", "resource", "none"}
 _NONE = -1

@@ -14,7 +14,8 @@ import jinja2
 import numpy as np
 
 from tcindex.engine.casesets import everything, mask_of
-from tcindex.engine.evidence import Evidence, measured_delays
+from tcindex.engine.citations import Evidence
+from tcindex.engine.delays import measured_delays
 from tcindex.engine.stats import activity_counts, time_range
 from tcindex.engine.timeline import read_trace
 from tcindex.engine.view import Context

@@ -11,7 +11,7 @@ from datetime import datetime
 from itertools import islice
 from typing import IO, TYPE_CHECKING
 
-from tcindex.engine.evidence import Evidence
+from tcindex.engine.citations import Evidence
 from tcindex.model.formulas import FORMULA, HARMLESS
 from tcindex.model.times import iso
 

@@ -21,7 +21,6 @@ if TYPE_CHECKING:
 
 # Case, time, arrival number, activity, attributes. The first three order the buffer.
 _Row = tuple[str, int, int, str, dict[str, str]]
-_COLUMNS = {"case": "case:concept:name", "activity": "concept:name", "timestamp": "time:timestamp"}
 
 
 class Writer:
@@ -64,12 +63,12 @@ class Writer:
         self._lock = threading.RLock()
         self._closed = False
 
-    def add(self, case: object, activity: object, timestamp: datetime | str, **attributes: object) -> None:
-        """Buffer one event. The timestamp is a datetime or ISO text; an attribute of None is missing.
+    def add(self, case: object, activity: object, timestamp: datetime | str | float, **attributes: object) -> None:
+        """Buffer one event. The timestamp is a datetime, ISO text, or epoch seconds or milliseconds.
 
-        A bad event raises `tcindex.Error` at once and leaves the buffer as it was.
+        An attribute of None is missing. A bad event raises `tcindex.Error` at once and leaves the buffer as it was.
         """
-        time = parse_instant(timestamp, self._zone)
+        time = _epoch(timestamp) if isinstance(timestamp, int | float) else parse_instant(timestamp, self._zone)
         values = {_text("an attribute's name", name): _value(name, value) for name, value in attributes.items()}
         if len(values) > limits.ATTRIBUTES:
             raise Error(f"the event has more than {limits.ATTRIBUTES:,} attributes. Pass fewer.")
@@ -102,6 +101,14 @@ class Writer:
         self.close()
 
 
+def _epoch(number: float) -> int:
+    """As in files, the number of digits tells seconds from milliseconds."""
+    for least, micros in ((10**8, 10**6), (10**11, 10**3)):
+        if least <= number < 100 * least:
+            return round(number * micros)
+    raise Error(f"cannot tell what the timestamp {number} counts. Pass a datetime or ISO text.")
+
+
 def _value(what: str, value: Any) -> str:
     # NaN and NaT differ from themselves; pandas' NA refuses to say.
     if value is None or type(value).__name__ == "NAType" or (value != value) is True:
@@ -123,14 +130,11 @@ def _commit(job: Job, rows: list[_Row]) -> Job:
     import polars as pl
 
     from tcindex.readers.jsonlines import record_columns
-    from tcindex.readers.roles import exported_name
+    from tcindex.readers.roles import XES_NAMES, exported_name
 
     cases, times, _, activities, attributes = zip(*rows, strict=True)
-    table = {
-        _COLUMNS["case"]: pl.Series(cases),
-        _COLUMNS["activity"]: pl.Series(activities),
-        _COLUMNS["timestamp"]: pl.Series(times).cast(pl.Datetime("us", "UTC")),
-    }
+    essential = (pl.Series(cases), pl.Series(activities), pl.Series(times).cast(pl.Datetime("us", "UTC")))
+    table = dict(zip(XES_NAMES, essential, strict=False))
     table |= {exported_name(name): values for name, values in record_columns(list(attributes), "the events").items()}
     job.run([pl.DataFrame(table)])
     job.fold_readings()

@@ -1,0 +1,41 @@
+"""Turning rows into events by the index's lifecycle setting."""
+
+from __future__ import annotations
+
+import polars as pl
+
+from tcindex.model.events import ACTIVITY, TIME, attribute_column
+from tcindex.readers.options import FileSummary, note
+from tcindex.readers.roles import imported_name
+
+START = "start"
+"""The column of start times, if the rows have one. A row with no end is an activity that has only started."""
+
+
+def with_lifecycle(rows: pl.DataFrame, setting: str, summary: FileSummary) -> pl.DataFrame:
+    if setting == "ignore":
+        if START not in rows.columns:
+            return rows
+        if rows[TIME].has_nulls():
+            note(summary, "rows without an end time have their start time")
+        return rows.with_columns(pl.col(TIME).fill_null(pl.col(START))).drop(START)
+
+    name = imported_name(summary.columns.get("lifecycle", "lifecycle:transition"))
+    column = attribute_column(name)
+    stage = pl.lit("complete")
+    if column in rows.columns:
+        stage = pl.col(column).str.to_lowercase().fill_null(stage)
+    if setting == "complete":
+        return rows.filter(stage.is_in(["complete", "completed"]), pl.col(TIME).is_not_null()).drop(START, strict=False)
+
+    if START in rows.columns:
+        rows = rows.with_row_index("row")
+        starts = rows.with_columns(pl.col(START).alias(TIME), pl.lit("start").alias(column))
+        ends = rows.with_columns(stage.alias(column))
+        rows = pl.concat([starts, ends]).drop_nulls(TIME).sort("row", maintain_order=True).drop("row", START)
+        stage = pl.col(column)
+        if name not in summary.attributes:
+            summary.attributes.append(name)
+    # An export of a split index has the suffix already.
+    activity, suffix = pl.col(ACTIVITY), "+" + stage
+    return rows.with_columns(pl.when(activity.str.ends_with(suffix)).then(activity).otherwise(activity + suffix))
