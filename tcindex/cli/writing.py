@@ -11,6 +11,7 @@ import typer
 import tcindex
 from tcindex.cli.messages import printing, progress
 from tcindex.cli.options import IndexPath, argument, flag, option
+from tcindex.reports.terminal.ingest import print_ingest
 from tcindex.reports.wording import counted, size, visible
 from tcindex.store.files import index_path
 
@@ -60,9 +61,6 @@ def ingest(
       tcindex ingest january.csv february.xes.gz
       tcindex ingest export.csv --case Ticket --timezone Europe/Amsterdam --dry-run
     """
-    from tcindex.reports.terminal.console import console_for
-    from tcindex.reports.terminal.ingest import print_ingest
-
     if day_first and month_first:
         raise tcindex.Error("--day-first and --month-first contradict each other. Pass one.")
     if "-" in files and (len(files) > 1 or scheduler):
@@ -103,7 +101,7 @@ def ingest(
             client=client,
         )
     with printing():
-        print_ingest(summary, dry_run, console_for())
+        print_ingest(summary, dry_run)
 
 
 def _say(*lines: str) -> None:
