@@ -20,7 +20,14 @@ EXAMPLE = ROOT / "docs" / "example"
 COMMAND = [sys.executable, "-m", "tcindex"]
 
 # Sizes so small that a log of a few events has long cases, unpaired activities, several blocks and segments.
-TINY = {"LONG_CASE": 6, "BLOCK_ENTRIES": 3, "SEGMENT_WEIGHT": 150, "TASK_PAIRS": 10, "BUCKET_EVENTS": 25}
+TINY = {
+    "LONG_CASE": 6,
+    "BLOCK_ENTRIES": 3,
+    "SEGMENT_WEIGHT": 150,
+    "SOURCE_WEIGHT": 70,
+    "TASK_PAIRS": 10,
+    "BUCKET_EVENTS": 25,
+}
 TUNINGS = [{}, {"BLOCK_ENTRIES": 2}, TINY, TINY | {"PAIRED_ACTIVITIES": 2}, {"LONG_CASE": 0}]
 
 

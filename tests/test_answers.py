@@ -2,6 +2,7 @@
 
 import random
 from datetime import timedelta
+from unittest import mock
 
 import pytest
 import reference
@@ -12,6 +13,7 @@ from hypothesis import strategies as st
 from reference import TICKS
 
 import tcindex
+from tcindex.writing import merging
 
 FEW = settings(max_examples=settings().max_examples // 4)
 granularities = st.sampled_from(list(TICKS))
@@ -115,6 +117,27 @@ def test_many_cases_with_delays_from_milliseconds_to_millennia():
         for at in (0, 7_999, 8_000, 14_000, -1)
     ]
     assert_agrees(None, log, rules)
+
+
+def test_few_and_many_hits_among_thousands_of_cases_some_of_them_dead():
+    """Large sets take shortcuts that small ones do not. R is rare and C common, so O has both its forms."""
+    rng = random.Random(3)
+    log = [
+        (f"c{case}", activity, rng.randrange(10**6) * 1000, {})
+        for case in range(12_000)
+        for activity, chance in (("A", 1), ("B", 0.9), ("C", 0.5), ("R", 0.03))
+        if rng.random() < chance
+    ]
+    late = [(f"c{case}", "B", 0, {}) for case in rng.sample(range(12_000), 300)]
+    with mock.patch.object(merging, "_SMALL", 0):
+        for part in (log, late):
+            tcindex.ingest(table(part))
+    with tcindex.open() as index:
+        assert index.stats().segments == 2
+    for pattern, source in (("MAX", "A"), ("MAXS", "C"), ("MAXS", "R"), ("MINP", "A")):
+        for limit in (0, 880_000):
+            rule = {"pattern": pattern, "source": source, "target": "B", "delta": timedelta(milliseconds=limit)}
+            assert_agrees(None, log + late, [rule])
 
 
 def leaves_of(rule):

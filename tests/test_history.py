@@ -115,3 +115,11 @@ class History(RuleBasedStateMachine):
 
 TestHistory = History.TestCase
 TestHistory.settings = settings(max_examples=settings().max_examples // 2, stateful_step_count=12)
+
+
+def test_many_small_partitions_merge_into_few_segments():
+    with tuned({"SEGMENT_WEIGHT": 10**6}), mock.patch.object(merging, "_SMALL", 0):
+        for day in range(60):
+            tcindex.ingest(table([(f"c{day + case}", "ABC"[case], day * 1000, {}) for case in range(3)]))
+    with tcindex.open() as index:
+        assert index.stats().segments <= 4 and index.stats().events == 180

@@ -264,3 +264,8 @@ def test_the_machine_s_zone_and_locale_change_nothing():
         == 0
     )
     assert stored(None) == EXPECTED
+
+
+def test_a_column_of_unique_values_is_not_taken_for_activities():
+    with pytest.raises(tcindex.Error, match=r"100,000 activities.*--activity"):
+        ingest("case,activity,timestamp\n" + "".join(f"1,{number},2024-03-01\n" for number in range(100_001)))

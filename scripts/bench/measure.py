@@ -24,7 +24,7 @@ class Report:
     def target(self, what: str, value: float, bound: float, unit: str = "×", at_least: bool = False) -> None:
         met = value >= bound if at_least else value < bound
         goal = f"{'at least' if at_least else 'under'} {bound:g}{unit}"
-        self.targets.append([what, goal, f"{value:.3g}{unit}", "met" if met else "**missed**"])
+        self.targets.append([what, goal, f"{value:#.3g}".rstrip(".") + unit, "met" if met else "**missed**"])
         print(*self.targets[-1], sep=" | ", flush=True)
 
     def markdown(self) -> str:

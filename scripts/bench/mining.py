@@ -1,5 +1,6 @@
 """Declare4Py and pm4py, on the rules that they can express. Each gives the flagged labels per rule."""
 
+import logging
 import warnings
 from collections.abc import Callable
 
@@ -25,6 +26,7 @@ def declare4py(events: pl.DataFrame, rules: list[PlainRule]) -> Checker:
     from Declare4Py.ProcessModels.DeclareModel import DeclareModel
     from Declare4Py.Utils.Declare.TraceStates import TraceState
 
+    logging.disable(logging.INFO)  # Declare4Py turns on debug output for every library.
     traces = pm4py.convert_to_event_log(_frame(events))
     traces.properties["pm4py:param:activity_key"] = "concept:name"
     traces.properties["pm4py:param:timestamp_key"] = "time:timestamp"

@@ -21,9 +21,13 @@ class StreamHistory:
     """Fingerprints of a stream's recent rows. A stream counts as one file, however it is cut into batches."""
 
     batches: list[Array] = field(default_factory=list)
+    uncommitted: list[Array] = field(default_factory=list)
 
     def record(self, events: pl.DataFrame) -> None:
-        self.batches.append(_fingerprints(events))
+        self.uncommitted.append(_fingerprints(events))
+
+    def commit(self) -> None:
+        self.batches += self.uncommitted
         if len(self.batches) > 64:
             self.batches = [np.concatenate(self.batches)[-_STREAM_MEMORY:]]
 

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Iterator
 from dataclasses import replace
 
@@ -13,6 +14,7 @@ from tcindex.build.frames import sort_by_case, to_traces
 from tcindex.build.pairs import PairBuilder, Task
 from tcindex.build.threads import in_threads
 from tcindex.model.arrays import Array, owners, spread
+from tcindex.model.events import ACTIVITY
 from tcindex.model.settings import Settings
 from tcindex.model.traces import Runs, Traces, event_pairs
 from tcindex.store.catalog import SegmentInfo
@@ -20,31 +22,43 @@ from tcindex.store.layout import Part
 from tcindex.store.segment import column_parts
 
 
-def build_segments(
-    events: pl.DataFrame, settings: Settings, activities: list[str]
-) -> Iterator[tuple[SegmentInfo, Iterator[Part]]]:
-    """Each segment's parts are built as they are taken. Activity n is `activities[n - 1]`."""
+def cut_into_segments(events: pl.DataFrame, activities: list[str]) -> list[Traces]:
+    """Traces take a fraction of the table's memory, so let go of it before building them.
+
+    Activity n is `activities[n - 1]`.
+    """
     if events.is_empty():
-        return
+        return []
     labels, lengths, order = sort_by_case(events)
     starts = np.cumsum(lengths) - lengths
-    for long in (False, True):
-        for cases in _cut(np.flatnonzero((lengths > tuning.LONG_CASE) == long), lengths):
-            rows = order[spread(starts[cases], lengths[cases])]
-            traces = to_traces(events, rows, labels.gather(cases), lengths[cases], activities)
-            runs = Runs(traces.activities, traces.case_of)
-            info = describe(traces, runs, long)
-            yield info, build_parts(traces, runs, info, settings, activities)
+    return [
+        to_traces(
+            events, order[spread(starts[cases], lengths[cases])], labels.gather(cases), lengths[cases], activities
+        )
+        for long in (False, True)
+        for cases in _groups(np.flatnonzero((lengths > tuning.LONG_CASE) == long), lengths, events[ACTIVITY])
+    ]
 
 
-def _cut(cases: Array, lengths: Array) -> list[Array]:
-    """Split into the fewest groups of about equal weight that each fit a segment."""
+def _groups(cases: Array, lengths: Array, activities: pl.Series) -> list[Array]:
+    """The fewest groups of about equal weight that each fit a segment."""
     if not len(cases):
         return []
     weights = np.cumsum(tuning.weights(lengths[cases]))
-    count = -(-int(weights[-1]) // tuning.SEGMENT_WEIGHT)
-    groups = np.split(cases, np.searchsorted(weights, np.arange(1, count) * (weights[-1] / count)))
+    total = int(weights[-1])
+    count = -(-total // tuning.SEGMENT_WEIGHT)
+    if total > count * tuning.SOURCE_WEIGHT:
+        commonest = activities.unique_counts().to_numpy().max() / len(activities)
+        count = max(count, math.ceil(total * commonest / tuning.SOURCE_WEIGHT))
+    groups = np.split(cases, np.searchsorted(weights, np.arange(1, count) * (total / count)))
     return [group for group in groups if len(group)]
+
+
+def build_segment(traces: Traces, settings: Settings, activities: list[str]) -> tuple[SegmentInfo, Iterator[Part]]:
+    """The parts are built as they are taken."""
+    runs = Runs(traces.activities, traces.case_of)
+    info = describe(traces, runs, long=bool(traces.starts[1] > tuning.LONG_CASE))
+    return info, build_parts(traces, runs, info, settings, activities)
 
 
 def describe(traces: Traces, runs: Runs, long: bool) -> SegmentInfo:

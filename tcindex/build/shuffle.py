@@ -2,7 +2,8 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Iterator
+from collections.abc import Callable, Iterable
+from functools import partial
 from pathlib import Path
 
 import numpy as np
@@ -12,13 +13,14 @@ from tcindex.build import tuning
 from tcindex.build.frames import stacked
 from tcindex.model.events import CASE
 
-# A wide table fills the memory of a bucket with fewer rows.
-_USUAL_COLUMNS = 16
+_USUAL_ROW_BYTES = 320
+_CELL_BYTES = 16
 
 
 def load_of(events: pl.DataFrame) -> int:
-    """How much of a bucket these events fill, in rows of a usual table."""
-    return events.height * max(events.width, _USUAL_COLUMNS) // _USUAL_COLUMNS
+    """How much of a bucket these events fill, in rows. A wide table fills its memory with fewer."""
+    size = _CELL_BYTES * events.height * events.width + int(events.estimated_size())
+    return max(events.height, size // _USUAL_ROW_BYTES)
 
 
 def bucket_count(load: int) -> int:
@@ -40,8 +42,8 @@ def split_by_case(events: pl.DataFrame, buckets: int) -> list[pl.DataFrame]:
     return [grouped.slice(start, size) for start, size in zip(np.cumsum(sizes) - sizes, sizes, strict=True)]
 
 
-def shuffled(batches: Iterable[pl.DataFrame], scratch: Path) -> Iterator[tuple[pl.DataFrame, bool]]:
-    """Every bucket, with whether it is the only one. All batches are read before the first is given."""
+def shuffled(batches: Iterable[pl.DataFrame], scratch: Path) -> list[Callable[[], pl.DataFrame]]:
+    """For each bucket, a function that loads it, once."""
     held: list[pl.DataFrame] = []
     spilled: list[Path] = []
     load = 0
@@ -52,16 +54,14 @@ def shuffled(batches: Iterable[pl.DataFrame], scratch: Path) -> Iterator[tuple[p
             while held:
                 spilled.append(_spill(held.pop(0), scratch / f"batch-{len(spilled)}"))
     if not spilled:
-        yield stacked(held), True
-        return
+        return [partial(stacked, held)]
     spilled += [_spill(batch, scratch / f"last-{number}") for number, batch in enumerate(held)]
     count = bucket_count(load)
     pieces = [
         [_spill(piece, Path(f"{path}-{bucket}")) for bucket, piece in enumerate(split_by_case(_take(path), count))]
         for path in spilled
     ]
-    for paths in zip(*pieces, strict=True):
-        yield stacked(map(_take, paths)), False
+    return [partial(stacked, map(_take, paths)) for paths in zip(*pieces, strict=True)]
 
 
 def _spill(events: pl.DataFrame, path: Path) -> Path:

@@ -13,6 +13,9 @@ BLOCK_ENTRIES = 8000
 SEGMENT_WEIGHT = 32_000_000
 """The most that one segment may weigh. It bounds the memory of a build and the time of a merge."""
 
+SOURCE_WEIGHT = 6_000_000
+"""The most of that for any one source activity, all of whose pairs are in memory at once."""
+
 TASK_PAIRS = 200_000
 """Pairs are built about this many at a time, which keeps the arrays in the processor's cache."""
 

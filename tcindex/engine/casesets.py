@@ -1,7 +1,8 @@
 """Sets of cases.
 
 Within a segment, a set is an array of distinct case numbers in any order, or a mask over all its cases.
-Scans give the first form at no cost beyond a copy; combining gives the second. Arrays are never changed.
+Scans give the first form at no cost beyond a copy; combining gives the second. Masks are shared, so
+they are never changed.
 """
 
 from __future__ import annotations
@@ -49,7 +50,8 @@ def count(cases: CaseSet) -> int:
     return total
 
 
-def restrict(part: Array, mask: Array) -> Array:
+def restrict(part: Array, mask: Array, reuse: bool = False) -> Array:
+    """With `reuse`, an array of case numbers is the caller's own and may be overwritten."""
     if part.dtype == _MASK:
         return part & mask
     keep = mask.take(part)
@@ -59,7 +61,7 @@ def restrict(part: Array, mask: Array) -> Array:
     if size < 10 * _FEW:
         return part.compress(keep)
     # Order is free, so the holes are filled from the end; that is quicker than moving everything up.
-    kept = part[:size].copy()
+    kept = part[:size] if reuse else part[:size].copy()
     kept[np.flatnonzero(~keep[:size])] = part[size:].compress(keep[size:])
     return kept
 
@@ -101,7 +103,8 @@ def everything(segments: Segments) -> CaseSet:
 
 
 def only_live(cases: CaseSet, segments: Segments) -> CaseSet:
+    """It uses up the arrays of case numbers that it is given."""
     return {
-        number: part if (live := segments[number].live) is None else restrict(part, live)
+        number: part if (live := segments[number].live) is None else restrict(part, live, reuse=True)
         for number, part in cases.items()
     }

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import logging
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -12,9 +13,10 @@ from tcindex.build import tuning
 from tcindex.build.bucket import Tally, combine
 from tcindex.build.duplicates import StreamHistory
 from tcindex.build.frames import stacked, to_events, to_texts
-from tcindex.build.segments import build_segments, without_cases
+from tcindex.build.segments import build_segment, cut_into_segments, without_cases
 from tcindex.model.arrays import Array
 from tcindex.model.events import ACTIVITY, CASE
+from tcindex.model.traces import Traces
 from tcindex.store.layout import SOURCE_DATABASES
 from tcindex.store.transaction import Transaction
 from tcindex.writing.merging import segments_to_rebuild
@@ -42,18 +44,25 @@ class Appender:
         return replace(self.tally, new_cases=self.change.catalog.case_count - self._cases_before)
 
     def append(
-        self, arrived: pl.DataFrame, alone: bool, keep_duplicates: bool, history: StreamHistory | None = None
+        self, load: Callable[[], pl.DataFrame], alone: bool, keep_duplicates: bool, history: StreamHistory | None
     ) -> None:
         """Add one bucket. If it is `alone` in the transaction, small segments may be merged into it."""
+        if alone:
+            self.index_and_merge(self._joined(load(), keep_duplicates, history))
+        else:
+            # No name holds the table, so it is freed before the pairs are built.
+            self._store(self._cut(self._joined(load(), keep_duplicates, history)))
+
+    def _joined(self, arrived: pl.DataFrame, keep_duplicates: bool, history: StreamHistory | None) -> pl.DataFrame:
+        """The whole traces of the cases that gain events. Their stored copies are retired."""
         stored = self.fetch(arrived[CASE])
         bucket = combine(arrived, stored.events, stored.labels, keep_duplicates, history)
         self.change.name_activities(bucket.events[ACTIVITY].unique())
         self.retire(stored.segments[bucket.extended], stored.cases[bucket.extended])
         self.tally.add(bucket.tally)
-        if alone:
-            self.index_and_merge(bucket.events)
-        else:
-            self.index(bucket.events)
+        if history is not None and not keep_duplicates:
+            history.record(arrived)
+        return bucket.events
 
     def fetch(self, labels: pl.Series) -> StoredCases:
         """The stored traces of these cases. Labels may repeat."""
@@ -83,11 +92,14 @@ class Appender:
                 info = without_cases(self.change.catalog.segments[number], segment.activities[events], lengths)
                 self.change.set_dead(number, dead, info)
 
-    def index(self, events: pl.DataFrame) -> None:
+    def _cut(self, events: pl.DataFrame) -> list[Traces]:
+        return cut_into_segments(events, self.change.catalog.activities)
+
+    def _store(self, segments: list[Traces]) -> None:
         catalog = self.change.catalog
-        for info, parts in build_segments(events, catalog.settings, catalog.activities):
-            log.info(f"indexing {info.cases:,} cases")
-            self.change.add_segment(info, parts)
+        while segments:
+            log.info(f"indexing {len(segments[0].labels):,} cases")
+            self.change.add_segment(*build_segment(segments.pop(0), catalog.settings, catalog.activities))
 
     def index_and_merge(self, events: pl.DataFrame) -> None:
         old = {number: self.change.catalog.segments[number] for number in self.change.old_segments}
@@ -98,11 +110,17 @@ class Appender:
     def rebuild(self, numbers: list[int], events: pl.DataFrame) -> None:
         """Replace these segments, and index `events` with them, a segment's worth at a time."""
         frames, weight = [events], 0
+
+        def index_frames() -> None:
+            segments = self._cut(stacked(frames))
+            frames.clear()
+            self._store(segments)
+
         for number in numbers:
             own = self.change.catalog.segments[number].weight
-            if weight and weight + own > tuning.SEGMENT_WEIGHT:
-                self.index(stacked(frames))
-                frames, weight = [], 0
+            if weight + own > tuning.SEGMENT_WEIGHT:
+                index_frames()
+                weight = 0
             with self.change.snapshot() as snapshot:
                 # Rebuilding would give damaged traces fresh checksums.
                 snapshot.check_sums(number, SOURCE_DATABASES)
@@ -110,4 +128,4 @@ class Appender:
                 frames.append(to_events(snapshot.segments[number].traces(live), snapshot.catalog.activities))
             self.change.drop_segment(number)
             weight += own
-        self.index(stacked(frames))
+        index_frames()

@@ -21,7 +21,7 @@ import polars as pl
 import tcindex
 from tcindex.build.bucket import Bucket, combine
 from tcindex.build.frames import stacked
-from tcindex.build.segments import build_segments
+from tcindex.build.segments import build_segment, cut_into_segments
 from tcindex.build.shuffle import bucket_count, hash_signature, load_of, split_by_case
 from tcindex.errors import Error
 from tcindex.model.events import ACTIVITY, CASE
@@ -89,7 +89,8 @@ def _build(
     arrived: pl.DataFrame, stored: StoredCases, keep_duplicates: bool, settings: Settings, activities: list[str]
 ) -> tuple[Bucket, list[tuple[SegmentInfo, list[Part]]]]:
     bucket = combine(arrived, stored.events, stored.labels, keep_duplicates)
-    segments = [(info, list(parts)) for info, parts in build_segments(bucket.events, settings, activities)]
+    built = (build_segment(traces, settings, activities) for traces in cut_into_segments(bucket.events, activities))
+    segments = [(info, list(parts)) for info, parts in built]
     return replace(bucket, events=bucket.events.clear()), segments
 
 

@@ -56,18 +56,20 @@ class Job:
     readings: list[Reading] = field(default_factory=list)
 
     def run(self, logs: list[Log]) -> None:
+        if self.history:
+            self.history.uncommitted.clear()
         with transaction(self.index, self.wanted) as change:
             appender = Appender(change)
-            reader = self.reader(change.catalog, logs)
             readings = [Reading(FileSummary(name_of(source))) for source in logs]
-            for events, alone in shuffled(_numbered(reader, logs, readings), change.scratch):
-                appender.append(events, alone, self.keep_duplicates, self.history)
-            if not alone:
+            buckets = shuffled(_numbered(self.reader(change.catalog, logs), logs, readings), change.scratch)
+            for load in buckets:
+                appender.append(load, len(buckets) == 1, self.keep_duplicates, self.history)
+            if len(buckets) > 1:
                 appender.index_and_merge(stacked([]))
             self.finish(change, readings)
         self.tally.add(appender.total())
-        if self.history is not None and not self.keep_duplicates:
-            self.history.record(events)
+        if self.history:
+            self.history.commit()
 
     def reader(self, catalog: Catalog, logs: list[Log]) -> LogReader:
         return LogReader(self.options, catalog.remembered, catalog.settings.lifecycle, self.bad_rows, logs)
