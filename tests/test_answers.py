@@ -163,6 +163,8 @@ def breaks(judge, i, j):
     if name.endswith("P") and j is not None and (i is None or j < i):
         return j == judge.b[0] and i == (judge.a[0] if judge.a else None)
     if name.startswith("not_") or name in (*strategies.PAPER, "four_eyes"):
+        if None in (i, j):
+            return False
         in_order = name in ("not_co_existence", "four_eyes") or (j == i + 1 if "chain" in name else i < j)
         return in_order and judge.match(i, j)
     # An obligation: the cited trigger has no match, and the cited partner, if any, misses the window.

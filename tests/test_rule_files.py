@@ -174,6 +174,7 @@ def test_typed_rules_answer_as_the_file_does(example):
         ]
 
 
+@pytest.mark.filterwarnings("ignore:.*not plain numbers")
 def test_how_values_compare():
     values = ["007", "7", "7.0", "9007199254740993", "9007199254740992", "True", "2024-03-02T00:00:00+01:00"]
     tcindex.ingest(table([(v, a, 0, {"n": v if a == "A" else "7"}) for v in values for a in "AB"]))

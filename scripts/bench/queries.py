@@ -55,7 +55,7 @@ def mining(logs: list[Log], folder: Path, report: Report) -> None:
 
     for log in logs:
         for name, (prepare, patterns) in PEERS.items():
-            # Both let an event pair with itself, so they answer another question where A is B.
+            # Declare4Py lets an event pair with itself, so it answers another question where A is B.
             rules = [rule for rule in log.rules if rule["pattern"] in patterns and rule["source"] != rule["target"]]
             peer, check = prepare(log.events, rules[:_MINING_RULES]), checker(log.index, rules[:_MINING_RULES])
             require_equal(answers(check()), peer(), f"{name} on {log.name}")

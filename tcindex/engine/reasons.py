@@ -62,10 +62,12 @@ class Facts:
         if not self.clause.windowed:
             return ""
         if low == high:
-            return f"; it must be exactly {self.duration(low)}"
-        if high == ENDLESS or (self.elapsed is not None and self.elapsed < low):
-            return f"; the minimum is {self.duration(low)}"
-        return f"; the limit is {self.duration(high)}"
+            bound = f"it must be exactly {self.duration(low)}"
+        elif high == ENDLESS or (self.elapsed is not None and self.elapsed < low):
+            bound = f"the minimum is {self.duration(low)}"
+        else:
+            bound = f"the limit is {self.duration(high)}"
+        return f"; {bound}{self.clock if self.elapsed is None else ''}"
 
 
 def reason(check: Check, facts: Facts) -> str:
