@@ -130,6 +130,8 @@ def test_labels_print_as_text():
     for command in (["stats"], ["explain", HOSTILE[2]], ["query", "response", *HOSTILE[2:0:-1], "--evidence"]):
         shown = cli(*command).stdout
         assert "[bold red]x[/]" in shown and r"a\x1b[31mb\x07" in shown and "\x1b" not in shown
+    for command in (["export"], ["query", "absence", HOSTILE[1], "--format", "csv"]):
+        assert r"a\x1b[31mb\x07" in on_terminal(*command)
     assert "\x1b" not in cli("ingest", "no\x1b[2J.csv").stderr
 
 

@@ -16,6 +16,7 @@ from tcindex.errors import Error, shown
 from tcindex.model.events import ACTIVITY, CASE, TIME, attribute_column
 from tcindex.model.formulas import FORMULA, HARMLESS
 from tcindex.readers.roles import exported_name
+from tcindex.reports.output import write_text
 from tcindex.reports.spreadsheet import inert
 from tcindex.store.snapshot import Snapshot
 
@@ -37,6 +38,8 @@ def export(snapshot: Snapshot, form: str, verbatim: bool, file: IO[bytes]) -> No
     if form == "csv":
         _write_csv(snapshot, verbatim, file)
     elif form == "parquet":
+        if file.isatty():
+            raise Error("Parquet is binary, and would garble the terminal. Pass --output FILE.parquet.")
         _write_parquet(snapshot, file)
     else:
         _write_xes(snapshot, file)
@@ -66,13 +69,13 @@ def _names(snapshot: Snapshot) -> list[str]:
 
 def _write_csv(snapshot: Snapshot, verbatim: bool, file: IO[bytes]) -> None:
     names = _names(snapshot) if verbatim else list(map(inert, _names(snapshot)))
-    file.write(pl.DataFrame([names], orient="row").write_csv(include_header=False).encode())
+    write_text(file, pl.DataFrame([names], orient="row").write_csv(include_header=False))
     text = pl.col(pl.String)
     risky = text.str.contains(FORMULA) & ~text.str.contains(HARMLESS)
     for table in _tables(snapshot):
         for rows in table.iter_slices(_ROWS_AT_ONCE):
             safe = rows if verbatim else rows.with_columns(pl.when(risky).then("'" + text).otherwise(text).name.keep())
-            file.write(safe.with_columns(_ISO).write_csv(include_header=False).encode())
+            write_text(file, safe.with_columns(_ISO).write_csv(include_header=False))
 
 
 def _types(snapshot: Snapshot) -> dict[str, pl.DataType]:

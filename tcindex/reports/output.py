@@ -11,6 +11,7 @@ from pathlib import Path
 from typing import IO
 
 from tcindex.errors import Error, shown, suggestion
+from tcindex.reports.wording import visible
 
 
 def choose_format(given: str | None, output: Path | None, suffixes: Mapping[str, str]) -> str:
@@ -25,6 +26,13 @@ def choose_format(given: str | None, output: Path | None, suffixes: Mapping[str,
     if output.suffix.lower() not in suffixes:
         raise Error(f"cannot tell the format of {output}. End its name in {', '.join(suffixes)}, or pass --format.")
     return suffixes[output.suffix.lower()]
+
+
+def write_text(file: IO[bytes], text: str) -> None:
+    """Files and pipes get the text as it is. A terminal gets control characters as escapes."""
+    if file.isatty():
+        text = "\n".join(map(visible, text.replace("\r\n", "\n").split("\n")))
+    file.write(text.encode(errors="replace"))
 
 
 @contextmanager

@@ -14,6 +14,7 @@ from typing import IO, TYPE_CHECKING
 from tcindex.engine.citations import Evidence
 from tcindex.model.formulas import FORMULA, HARMLESS
 from tcindex.model.times import iso
+from tcindex.reports.output import write_text
 
 if TYPE_CHECKING:
     from tcindex.readers.batch import BadRow
@@ -33,7 +34,7 @@ def _write(rows: Iterator[Sequence[str]], file: IO[bytes], mark: bool) -> None:
     while some := list(islice(rows, _ROWS_AT_ONCE)):
         text = io.StringIO()
         csv.writer(text).writerows(some)
-        file.write(text.getvalue().encode(errors="replace"))
+        write_text(file, text.getvalue())
 
 
 def write_results(results: Iterable[Result], evidence: bool, verbatim: bool, file: IO[bytes], mark: bool) -> None:
