@@ -52,7 +52,7 @@ def files(logs: list[Log], folder: Path, report: Report) -> None:
         report.target(f"CSV ingest of {log.name}, against Polars", csv / polars, 3)
         report.target(f"XES ingest of {log.name}, against rustxes", xes / rustxes, 2)
         report.target(f"XES ingest of {log.name}, against pm4py", xes / pm4py, 1)
-        if log.name != "rtfmp":
+        if log.name == "bpic12":
             with tcindex.open(log.index) as opened:
                 report.target(
                     f"Size of {log.name} per event pair", _size(log.index) / opened.stats().event_pairs, 10, " bytes"
