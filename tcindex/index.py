@@ -8,7 +8,6 @@ from collections.abc import Iterator
 from contextlib import AbstractContextManager, contextmanager, nullcontext
 from datetime import datetime
 from functools import partial
-from pathlib import Path
 from typing import Self
 
 import numpy as np
@@ -30,7 +29,7 @@ from tcindex.model.traces import START
 from tcindex.results import Pairs, Result, Run
 from tcindex.rules.loader import Rules, load_leniently
 from tcindex.rules.model import RuleSet
-from tcindex.store.environment import Environment
+from tcindex.store.environment import Environment, snapshot_of
 from tcindex.store.files import PathLike, index_path
 from tcindex.store.snapshot import Snapshot
 
@@ -84,7 +83,7 @@ class Index:
             rule_set, context = bound_rules(rules, snapshot, now, allow_unknown)
             verdicts = [decide(rule, context) for rule in rule_set]
             labels = KeptLabels([cases for verdict in verdicts for cases in verdict], snapshot.segments)
-            again = self._snapshot if self._pinned else partial(_fresh_snapshot, self.path)
+            again = self._snapshot if self._pinned else partial(snapshot_of, self.path)
             run = Run(rule_set, context.now, snapshot.catalog.revision, snapshot.case_count, labels, again)
             return [
                 Result(name, rule, verdict, count_triggered(rule, context), run)
@@ -159,12 +158,6 @@ def pinned(path: PathLike | None) -> Iterator[tuple[Index, Snapshot]]:
     with Index(path) as index, index._snapshot() as snapshot:
         index._pinned = snapshot
         yield index, snapshot
-
-
-@contextmanager
-def _fresh_snapshot(path: Path) -> Iterator[Snapshot]:
-    with Environment.using(path) as environment, environment.snapshot() as snapshot:
-        yield snapshot
 
 
 def bound_rules(

@@ -4,7 +4,6 @@ from __future__ import annotations
 
 from dataclasses import dataclass
 
-from tcindex.model.durations import format_duration
 from tcindex.model.times import ENDLESS
 from tcindex.rules.clause import Clause
 from tcindex.rules.patterns import Check, Choice, Count, Edge, Link, SourceFirst, Span, Substitute
@@ -23,17 +22,13 @@ class Facts:
     shared: dict[str, str]
     """The source event's values of the attributes that must be the same."""
 
-    def duration(self, millis: int, parts: int = 5) -> str:
-        calendar = self.clause.calendar
-        return format_duration(millis, parts, days=not (calendar and calendar.hours is not None))
-
     @property
     def delay(self) -> str:
         """Two units are enough, unless they would hide on which side of a limit the delay is."""
         assert self.elapsed is not None
-        limits = {self.duration(bound, 2) for bound in (self.clause.low, self.clause.high) if bound < ENDLESS}
-        short = self.duration(self.elapsed, 2)
-        return (self.duration(self.elapsed) if short in limits else short) + self.clock
+        limits = {self.clause.duration(bound, 2) for bound in (self.clause.low, self.clause.high) if bound < ENDLESS}
+        short = self.clause.duration(self.elapsed, 2)
+        return (self.clause.duration(self.elapsed) if short in limits else short) + self.clock
 
     @property
     def clock(self) -> str:
@@ -46,10 +41,10 @@ class Facts:
         if not self.clause.windowed:
             return ""
         if low == high:
-            return f" at exactly {self.duration(low)}{self.clock}"
+            return f" at exactly {self.clause.duration(low)}{self.clock}"
         if high == ENDLESS:
-            return f" at {self.duration(low)}{self.clock} or more"
-        return f" within {f'{self.duration(low)} to ' if low else ''}{self.duration(high)}{self.clock}"
+            return f" at {self.clause.duration(low)}{self.clock} or more"
+        return f" within {f'{self.clause.duration(low)} to ' if low else ''}{self.clause.duration(high)}{self.clock}"
 
     @property
     def from_start(self) -> str:
@@ -62,11 +57,11 @@ class Facts:
         if not self.clause.windowed:
             return ""
         if low == high:
-            bound = f"it must be exactly {self.duration(low)}"
+            bound = f"it must be exactly {self.clause.duration(low)}"
         elif high == ENDLESS or (self.elapsed is not None and self.elapsed < low):
-            bound = f"the minimum is {self.duration(low)}"
+            bound = f"the minimum is {self.clause.duration(low)}"
         else:
-            bound = f"the limit is {self.duration(high)}"
+            bound = f"the limit is {self.clause.duration(high)}"
         return f"; {bound}{self.clock if self.elapsed is None else ''}"
 
 
@@ -123,12 +118,12 @@ def _forbidden(facts: Facts) -> str:
     if not facts.clause.windowed:
         return "; that is not allowed"
     if low == high:
-        return f"; exactly {facts.duration(low)} is not allowed"
+        return f"; exactly {facts.clause.duration(low)} is not allowed"
     if high == ENDLESS:
-        return f"; it must be under {facts.duration(low)}"
+        return f"; it must be under {facts.clause.duration(low)}"
     if low == 0:
-        return f"; it must be over {facts.duration(high)}"
-    return f"; {facts.duration(low)} to {facts.duration(high)} is not allowed"
+        return f"; it must be over {facts.clause.duration(high)}"
+    return f"; {facts.clause.duration(low)} to {facts.clause.duration(high)} is not allowed"
 
 
 def _no_partner(link: Link, facts: Facts) -> str:

@@ -5,6 +5,7 @@ from __future__ import annotations
 import re
 import unicodedata
 import zlib
+from collections.abc import Container
 from dataclasses import dataclass
 from datetime import date
 from decimal import Decimal
@@ -27,6 +28,15 @@ def as_text(value: object) -> str:
     if isinstance(value, date):
         return value.isoformat()
     return unicodedata.normalize("NFC", str(value).strip())
+
+
+def unused_name(name: str, taken: Container[object], numbered: str = "{} #{}") -> str:
+    """The name itself or, if that is taken, its first free numbered form, counting from 2."""
+    free, copy = name, 1
+    while free in taken:
+        copy += 1
+        free = numbered.format(name, copy)
+    return free
 
 
 def as_number(text: str) -> Decimal | None:

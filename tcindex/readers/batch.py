@@ -12,7 +12,7 @@ import polars as pl
 from tcindex.errors import Error
 from tcindex.model import limits
 from tcindex.model.arrays import Array
-from tcindex.model.texts import as_text
+from tcindex.model.texts import as_text, unused_name
 
 BATCH_ROWS = 500_000
 BATCH_BYTES = 48 << 20
@@ -76,12 +76,8 @@ def column_names(cells: Iterable[object], file: str) -> list[str]:
     names: dict[str, None] = {}
     for number, cell in enumerate(cells, 1):
         check_width(number, file)
-        name = base = as_text(str(cell or "").replace("\ufeff", "")) or f"column {number}"
-        copy = 1
-        while name in names:
-            copy += 1
-            name = f"{base} ({copy})"
-        names[name] = None
+        name = as_text(str(cell or "").replace("\ufeff", "")) or f"column {number}"
+        names[unused_name(name, names, "{} ({})")] = None
     return list(names)
 
 

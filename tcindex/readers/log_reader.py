@@ -13,13 +13,13 @@ import polars as pl
 from tcindex.errors import Error
 from tcindex.readers.bad_rows import BadRows
 from tcindex.readers.batch import Batch
-from tcindex.readers.columns import choose_columns, parts_of, time_column
+from tcindex.readers.columns import choose_columns, time_column
 from tcindex.readers.delimited import read_delimited
 from tcindex.readers.events import EventMaker, tidied
 from tcindex.readers.jsonlines import read_json_lines
 from tcindex.readers.numbers import NumberReader
 from tcindex.readers.options import FileSummary, ReadOptions, note
-from tcindex.readers.roles import REQUIRED, imported_name
+from tcindex.readers.roles import imported_name
 from tcindex.readers.sources import Source
 from tcindex.readers.spreadsheet import read_spreadsheet
 from tcindex.readers.tables import read_frame, read_parquet
@@ -124,9 +124,7 @@ class LogReader:
             columns |= dict.fromkeys(names - columns.keys(), blank)
             if not names.issuperset(columns):
                 first = not summary.columns
-                given = summary.columns | self.options.columns
-                if not first:
-                    given = {role: name for role, name in given.items() if role in REQUIRED or parts_of(name, columns)}
+                given = self.options.columns if first else summary.columns
                 summary.columns, decided = choose_columns(columns, given, remembered, summary.name)
                 if first:
                     reading.learnt["columns"] = decided
@@ -162,7 +160,7 @@ class LogReader:
             # Whatever else is wrong with the file is reported when its own turn comes.
             with suppress(Error):
                 for _, columns in self._batches(source, reading, times):
-                    for role in ("timestamp", "start") if columns else ():
+                    for role in ("timestamp", "start"):
                         if columns and (name := reading.summary.columns.get(role)):
                             with suppress(OrderUnsettled):
                                 times.parse(time_column(name, columns), name)

@@ -13,7 +13,7 @@ from typing import IO, Any
 import jinja2
 import numpy as np
 
-from tcindex.engine.casesets import everything, mask_of
+from tcindex.engine.casesets import mask_of
 from tcindex.engine.citations import Evidence
 from tcindex.engine.delays import measured_delays
 from tcindex.engine.stats import activity_counts, time_range
@@ -111,11 +111,10 @@ def _delay_bars(result: Result, context: Context) -> list[Bar]:
     check = clause.pattern.checks[0]
     forbidden = isinstance(check, Substitute) or (isinstance(check, Link) and check.forbidden)
     forbidden |= isinstance(check, Count) and not clause.least
-    days = not (clause.calendar and clause.calendar.hours is not None)
     marks = {clause.high + 1: clause.high} if clause.high < ENDLESS else {}
     marks |= {clause.low: clause.low} if clause.low else {}
     bins = delay_bins(delays, 18, list(marks))
-    edges = [format_duration(marks.get(edge, edge), 2, days) for edge in bins.edges]
+    edges = [clause.duration(marks.get(edge, edge), 2) for edge in bins.edges]
     return [
         Bar(
             edges[at],
@@ -152,10 +151,9 @@ def _timeline(snapshot: Snapshot, entry: Evidence, cited: set[int]) -> list[Step
 def _search_data(results: Sequence[Result], snapshot: Snapshot) -> dict[str, Any] | None:
     """Every flagged case's label and a bitmap per rule, compressed; None if that would make the page large."""
     labels, rows = [], []
-    for number, live in everything(snapshot.segments).items():
-        segment = snapshot.segments[number]
+    for segment in snapshot.segments.values():
         masks = np.array([np.packbits(mask_of(result._verdict.flagged, segment)) for result in results])
-        anywhere = np.flatnonzero(np.unpackbits(np.bitwise_or.reduce(masks), count=segment.size).view(bool) & live)
+        anywhere = np.flatnonzero(np.unpackbits(np.bitwise_or.reduce(masks), count=segment.size))
         labels.append(segment.labels.take(anywhere).blob.tobytes())
         rows.append([np.unpackbits(mask)[anywhere] for mask in masks])
         if sum(map(len, labels)) > 10 * _SEARCH_BYTES:

@@ -7,7 +7,7 @@ from dataclasses import dataclass
 from typing import Any
 
 from tcindex.errors import Error, RuleError, listed, shown, suggestion
-from tcindex.model.durations import counts_days, parse_duration
+from tcindex.model.durations import counts_days, format_duration, parse_duration
 from tcindex.model.times import ENDLESS
 from tcindex.model.traces import RESOURCE
 from tcindex.rules.calendars import Calendar
@@ -57,6 +57,10 @@ class Clause:
     @property
     def windowed(self) -> bool:
         return self.low > 0 or self.high < ENDLESS
+
+    def duration(self, millis: int, parts: int = 5) -> str:
+        """As this rule would write it: days are ambiguous on a calendar with hours."""
+        return format_duration(millis, parts, days=self.calendar is None or self.calendar.hours is None)
 
 
 def _calendar(value: object) -> Calendar:

@@ -7,7 +7,7 @@ from typing import Any
 
 from tcindex.errors import Error, shown, suggestion
 from tcindex.model.durations import parse_duration
-from tcindex.model.texts import as_text
+from tcindex.model.texts import as_text, unused_name
 from tcindex.rules.declare_conditions import parse_data_condition
 from tcindex.rules.model import Origin, Rule, RuleSet
 from tcindex.rules.patterns import PATTERNS, Choice, Link
@@ -35,11 +35,7 @@ def parse_declare(text: str, file: str) -> tuple[RuleSet, list[str]]:
             continue
         try:
             if match := _CONSTRAINT.fullmatch(line):
-                name = base = re.sub(r"[\s|]+$", "", line)
-                copy = 1
-                while name in rules:
-                    copy += 1
-                    name = f"{base} #{copy}"
+                name = unused_name(re.sub(r"[\s|]+$", "", line), rules)
                 rules[name] = Rule(name=name, _origin=origin, **_keys(match, declared))
             elif not _DOMAIN.fullmatch(line):
                 raise Error(f"cannot read {shown(line)}. A constraint looks like `Response[A, B] | | |`.")

@@ -9,7 +9,8 @@ from typing import Any, ClassVar, overload
 
 from tcindex.errors import Error, RuleError, shown
 from tcindex.model import limits
-from tcindex.model.durations import Duration, format_duration
+from tcindex.model.durations import Duration
+from tcindex.model.texts import unused_name
 from tcindex.rules.calendars import Calendar
 from tcindex.rules.clause import COMMON_KEYS, KEYS, Clause, KeyedError, make_clause, read_keys
 from tcindex.rules.conditions import Where
@@ -85,7 +86,7 @@ class Rule(_Node):
         for key, value in self._parsed.items():
             kind = KEYS[key].kind
             if kind == "duration":
-                value = format_duration(value, days=not (self.calendar and self.calendar.hours))
+                value = clause.duration(value)
             if kind in ("duration", "count", "attribute", "attributes"):
                 words.append(f"{key.replace('_', ' ')} {', '.join(value) if kind == 'attributes' else value}")
         return " ".join(words) + (" of open time" if self.calendar else "") + _scope(self)
@@ -198,10 +199,7 @@ class RuleSet(Sequence[AnyRule]):
         names = []
         for rule in self.rules:
             if (name := rule._parsed.get("name")) is None:
-                name, copy = str(rule), 1
-                while name in taken:
-                    copy += 1
-                    name = f"{rule} #{copy}"
+                name = unused_name(str(rule), taken)
                 taken.add(name)
             names.append(name)
         return names

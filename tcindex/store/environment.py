@@ -193,6 +193,13 @@ class Environment:
         self._active = 0
 
 
+@contextmanager
+def snapshot_of(folder: Path) -> Iterator[Snapshot]:
+    """One snapshot, for a caller that does not keep the index open."""
+    with Environment.using(folder) as environment, environment.snapshot() as snapshot:
+        yield snapshot
+
+
 class Draft(Environment):
     """A data file under construction in the scratch folder, which only its writer knows of."""
 

@@ -116,10 +116,10 @@ def run_on_cluster(job: Job, inputs: Any, client: Any) -> IngestSummary:
 
 
 def _build_all(job: Job, logs: list[Log], client: Any, appender: Appender) -> list[Reading]:
-    change, run = appender.change, os.urandom(6).hex()
+    change = appender.change
 
     def submit(name: str, function: Any, *arguments: Any) -> Any:
-        return client.submit(function, *arguments, key=f"tcindex_{name}-{run}{os.urandom(8).hex()}")
+        return client.submit(function, *arguments, key=f"tcindex_{name}-{os.urandom(14).hex()}")
 
     if not client.nthreads():
         log.warning("waiting for a Dask worker to join")

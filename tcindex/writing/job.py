@@ -31,7 +31,7 @@ from tcindex.reports.spreadsheet import write_bad_rows
 from tcindex.rules.values import is_list
 from tcindex.store import files
 from tcindex.store.catalog import Catalog
-from tcindex.store.environment import Environment, explaining
+from tcindex.store.environment import explaining, snapshot_of
 from tcindex.store.transaction import Transaction, transaction
 from tcindex.writing.appender import Appender
 from tcindex.writing.summary import IngestSummary
@@ -115,7 +115,7 @@ class Job:
         with explaining(self.index):
             if not files.holds_index(self.index):
                 return Catalog(self.wanted.resolve(None))
-        with Environment.using(self.index) as environment, environment.snapshot() as snapshot:
+        with snapshot_of(self.index) as snapshot:
             self.wanted.resolve(snapshot.settings)
             return snapshot.catalog
 

@@ -14,7 +14,7 @@ from tcindex.errors import DamageError, Error
 from tcindex.model.traces import Runs
 from tcindex.store import files, layout
 from tcindex.store.datafile import structural_problems
-from tcindex.store.environment import DECODING_ERRORS, Environment, explaining
+from tcindex.store.environment import DECODING_ERRORS, explaining, snapshot_of
 from tcindex.store.files import PathLike, index_path
 from tcindex.store.segment import Segment
 from tcindex.store.snapshot import Snapshot
@@ -40,7 +40,7 @@ def _verify(folder: Path) -> list[str]:
             if problems := structural_problems(folder / layout.DATA_FILE):
                 return problems
             try:
-                with Environment.using(folder) as environment, environment.snapshot() as snapshot:
+                with snapshot_of(folder) as snapshot:
                     return list(_content_problems(snapshot))
             except Error as error:
                 if isinstance(error.__cause__, (DamageError, *DECODING_ERRORS)):
