@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import time
 import weakref
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import AbstractContextManager, contextmanager, nullcontext
 from datetime import datetime
 from functools import partial
@@ -34,12 +34,13 @@ from tcindex.store.files import PathLike, index_path
 from tcindex.store.snapshot import Snapshot
 
 
-def open(path: PathLike | None = None) -> Index:
+def open(path: PathLike | None = None, *, checksums: bool = False) -> Index:
     """Open an index for reading (default: `$TCINDEX_INDEX`, else `events.tcindex`).
 
-    Raises `tcindex.Error` if it is missing, damaged or from a newer version.
+    With `checksums`, each call tests the records that it reads, as the commands do. That costs milliseconds.
+    Raises `tcindex.Error` if the index is missing, damaged or from a newer version.
     """
-    return Index(path)
+    return Index(path, checksums=checksums)
 
 
 class Index:
@@ -48,8 +49,9 @@ class Index:
     It may be shared between threads, and used after a fork.
     """
 
-    def __init__(self, path: PathLike | None = None) -> None:
+    def __init__(self, path: PathLike | None = None, *, checksums: bool = False) -> None:
         self.path = index_path(path)
+        self._checksums = checksums
         self._environment = Environment.acquire(self.path)
         self._release = weakref.finalize(self, self._environment.release)
         self._pinned: Snapshot | None = None
@@ -83,7 +85,9 @@ class Index:
             rule_set, context = bound_rules(rules, snapshot, now, allow_unknown)
             verdicts = [decide(rule, context) for rule in rule_set]
             labels = KeptLabels([cases for verdict in verdicts for cases in verdict], snapshot.segments)
-            again = self._snapshot if self._pinned else partial(snapshot_of, self.path)
+            again = (
+                self._snapshot if self._pinned else partial(_reading, partial(snapshot_of, self.path), self._checksums)
+            )
             run = Run(rule_set, context.now, snapshot.catalog.revision, snapshot.case_count, labels, again)
             return [
                 Result(name, rule, verdict, count_triggered(rule, context), run)
@@ -149,13 +153,19 @@ class Index:
     def _snapshot(self) -> AbstractContextManager[Snapshot]:
         if not self._release.alive:
             raise Error("this index is closed. Open it again with tcindex.open().")
-        return nullcontext(self._pinned) if self._pinned else self._environment.snapshot()
+        return nullcontext(self._pinned) if self._pinned else _reading(self._environment.snapshot, self._checksums)
+
+
+@contextmanager
+def _reading(snapshot: Callable[[], AbstractContextManager[Snapshot]], checksums: bool) -> Iterator[Snapshot]:
+    with snapshot() as opened:
+        yield opened.checked() if checksums else opened
 
 
 @contextmanager
 def pinned(path: PathLike | None) -> Iterator[tuple[Index, Snapshot]]:
     """An index whose calls and results all see one snapshot, so that a report agrees with itself."""
-    with Index(path) as index, index._snapshot() as snapshot:
+    with Index(path, checksums=True) as index, index._snapshot() as snapshot:
         index._pinned = snapshot
         yield index, snapshot
 

@@ -91,7 +91,7 @@ def stats(index: IndexPath = None, form: TableOrJson = None) -> None:
     from tcindex.reports.terminal.stats import print_stats
 
     form = choose_format(form, None, TABLE_OR_JSON)
-    with tcindex.open(index) as opened:
+    with tcindex.open(index, checksums=True) as opened:
         figures = opened.stats()
     with printing(), replacing(None) as file:
         if form == "json":

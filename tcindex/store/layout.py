@@ -3,11 +3,11 @@
 from __future__ import annotations
 
 import struct
-import zlib
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
+from zlib_ng.zlib_ng import crc32
 
 from tcindex.errors import DamageError
 from tcindex.model.arrays import Array, unsigned_for
@@ -96,8 +96,13 @@ class Part:
 def checksum(values: list[Any]) -> int:
     crc = 0
     for value in values:
-        crc = zlib.crc32(value, crc)
+        crc = crc32(value, crc)
     return crc
+
+
+def segment_of(key: bytes) -> int:
+    """The segment that owns a record of a pair: a block, or a case set."""
+    return BLOCK_KEY.unpack(key)[4] if len(key) == BLOCK_KEY.size else PAIR_KEY.unpack(key)[2]
 
 
 def split_keys(data: bytes, size: int) -> list[bytes]:
@@ -105,12 +110,12 @@ def split_keys(data: bytes, size: int) -> list[bytes]:
 
 
 def seal(payload: bytes) -> bytes:
-    return payload + zlib.crc32(payload).to_bytes(4, "little")
+    return payload + crc32(payload).to_bytes(4, "little")
 
 
 def unseal(value: Any, what: str) -> bytes:
     data = bytes(value or b"")
-    if len(data) < 4 or zlib.crc32(data[:-4]) != int.from_bytes(data[-4:], "little"):
+    if len(data) < 4 or crc32(data[:-4]) != int.from_bytes(data[-4:], "little"):
         raise DamageError(f"{what} is missing or fails its checksum")
     return data[:-4]
 

@@ -3,10 +3,12 @@
 from __future__ import annotations
 
 import struct
+from bisect import bisect_left, bisect_right
 from collections.abc import Iterator
 from dataclasses import dataclass
 from typing import Any
 
+from tcindex.errors import DamageError
 from tcindex.store import layout
 from tcindex.store.layout import ITEM_KEY, NUMBER_KEY, Part, seal, split_keys, unseal
 
@@ -18,8 +20,24 @@ _HEADER = struct.Struct("<BBI")
 class Manifest:
     key: bytes
     database: str
-    keys: list[bytes]
+    key_size: int
+    packed_keys: bytes
     checksum: int
+
+    @property
+    def keys(self) -> list[bytes]:
+        return split_keys(self.packed_keys, self.key_size)
+
+    def keys_from(self, prefix: bytes) -> list[bytes]:
+        """The keys that start with `prefix`. A part's keys ascend."""
+        size, width, places = self.key_size, len(prefix), range(0, len(self.packed_keys), self.key_size)
+        if not self.packed_keys[:width] <= prefix <= self.packed_keys[-size:]:
+            return []
+        first, end = (
+            bisect(places, prefix, key=lambda at: self.packed_keys[at : at + width])
+            for bisect in (bisect_left, bisect_right)
+        )
+        return split_keys(self.packed_keys[first * size : end * size], size)
 
 
 def put_part(txn: Any, databases: dict[str, Any], segment: int, ordinal: int, part: Part) -> None:
@@ -39,8 +57,14 @@ def read_manifests(txn: Any, databases: dict[str, Any], segment: int) -> Iterato
             return
         record = unseal(value, f"a manifest of segment {segment}")
         database, size, checksum = _HEADER.unpack_from(record)
-        keys = split_keys(record[_HEADER.size :], size)
-        yield Manifest(bytes(key), layout.SEGMENT_DATABASES[database], keys, checksum)
+        yield Manifest(bytes(key), layout.SEGMENT_DATABASES[database], size, record[_HEADER.size :], checksum)
+
+
+def check_part(txn: Any, databases: dict[str, Any], manifest: Manifest) -> None:
+    keys = manifest.keys
+    values = [value for _, value in txn.cursor(databases[manifest.database]).getmulti(keys)]
+    if len(values) != len(keys) or layout.checksum(values) != manifest.checksum:
+        raise DamageError(f"{manifest.database} of segment {ITEM_KEY.unpack(manifest.key)[0]} fails its checksum")
 
 
 def delete_segment(txn: Any, databases: dict[str, Any], segment: int) -> None:

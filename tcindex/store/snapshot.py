@@ -7,11 +7,11 @@ from typing import Any
 
 import numpy as np
 
-from tcindex.errors import DamageError
 from tcindex.model.arrays import Array
 from tcindex.model.texts import Texts
 from tcindex.store import blocks, layout, manifests
 from tcindex.store.catalog import Catalog
+from tcindex.store.checksums import CheckedTransaction
 from tcindex.store.layout import PAIR_KEY
 from tcindex.store.segment import Segment
 
@@ -32,6 +32,11 @@ class Snapshot:
         self._complete = not self.settings.lifecycle_pairs and not any(
             info.unpaired for info in catalog.segments.values()
         )
+
+    def checked(self) -> Snapshot:
+        """The same view for answering rules, with each record's checksum tested before its first use."""
+        txn = CheckedTransaction(self._txn, self._databases, self.segments)
+        return Snapshot(txn, self._databases, self.catalog, self.file_size)
 
     def covering(self, a: int, b: int) -> Segments:
         """The segments for which D and its projections know all about the pair (a, b)."""
@@ -103,9 +108,7 @@ class Snapshot:
     def check_sums(self, segment: int, databases: tuple[str, ...]) -> None:
         for manifest in self.manifests(segment):
             if manifest.database in databases:
-                values = self.values(manifest.database, manifest.keys)
-                if any(value is None for value in values) or layout.checksum(values) != manifest.checksum:
-                    raise DamageError(f"{manifest.database} of segment {segment} fails its checksum")
+                manifests.check_part(self._txn, self._databases, manifest)
 
     def _cursor(self, database: str) -> Any:
         cursor = self._cursors.get(database)

@@ -1,0 +1,74 @@
+"""A damaged record ends in an error, never in another answer."""
+
+import shutil
+
+import lmdb
+import pytest
+from helpers import EXAMPLE, cli
+
+import tcindex
+from tcindex import Rule
+
+RULES = [
+    *(Rule(name, "Sepsis screen", "Antibiotics", delta="45m") for name in ("MAX", "MIN", "EXACT", "MAXS")),
+    *(Rule(name, "Sepsis screen", "Antibiotics", within="45m") for name in ("response", "precedence")),
+    Rule("four_eyes", "Prescription", "Dose check"),
+]
+
+
+def answers():
+    with tcindex.open(checksums=True) as index:
+        return [(result.cases, result.triggered) for result in index.check(RULES)]
+
+
+def flipped(data, at):
+    return data[:at] + bytes([data[at] ^ 1]) + data[at + 1 :]
+
+
+def spoil(database, change):
+    with lmdb.open("events.tcindex", max_dbs=32, map_size=1 << 30) as env:
+        handle = env.open_db(database.encode(), create=False)
+        with env.begin(handle, write=True) as txn:
+            for key, value in list(txn.cursor()):
+                txn.delete(key)
+                for record in change(key, value):
+                    txn.put(*record)
+
+
+READ = "cases traces attributes postings occurrences deltas widest narrowest wait_after none_before manifests"
+
+
+@pytest.mark.parametrize("database", READ.split())
+def test_damage_to_a_record_that_is_read(example, database):
+    with tcindex.open() as index:
+        assert answers() == [(result.cases, result.triggered) for result in index.check(RULES)]
+    tcindex.backup("sound")
+    for change in (
+        lambda key, value: [(key, flipped(value, len(value) // 2))],
+        lambda key, value: [(flipped(key, 4), value)],
+        lambda key, value: [],
+    ):
+        spoil(database, change)
+        with pytest.raises(tcindex.Error, match="is damaged"):
+            answers()
+        shutil.rmtree(example)
+        shutil.copytree("sound", example)
+
+
+def test_a_record_that_no_manifest_lists(example):
+    spoil("widest", lambda key, value: [(key, value), (flipped(key, len(key) - 1), value)])
+    with pytest.raises(tcindex.Error, match="no manifest lists"):
+        answers()
+
+
+def test_every_command_that_reads_tests_checksums(example):
+    spoil("traces", lambda key, value: [(key, flipped(value, len(value) - 1))])
+    for command in (
+        ["check", EXAMPLE / "rules.yaml"],
+        ["explain", "P-1003"],
+        ["delays", "Triage", "Discharge"],
+        ["stats"],
+        ["export"],
+    ):
+        done = cli(*command)
+        assert done.returncode == 2 and "fails its checksum" in done.stderr
