@@ -167,3 +167,13 @@ def test_check_loads_no_reader(example):
         [sys.executable, "-X", "importtime", *COMMAND[1:], "check", RULES], capture_output=True, text=True
     )
     assert "numpy" in imports.stderr and "polars" not in imports.stderr and "jinja2" not in imports.stderr
+
+
+@pytest.mark.parametrize("redirection", ["2>/dev/full", "2>&-"])
+@pytest.mark.parametrize(
+    ("arguments", "status"),
+    [("query init Typo", 2), ("query --no-such-flag", 2), ("query absence Typo --allow-unknown --format csv", 0)],
+)
+def test_the_exit_status_holds_when_messages_cannot_be_written(example, redirection, arguments, status):
+    done = subprocess.run(["sh", "-c", f'"$@" {arguments} {redirection}', "sh", *COMMAND], capture_output=True)
+    assert done.returncode == status and b"Typo'" not in done.stdout

@@ -68,6 +68,8 @@ def main() -> None:
     # Collecting among the objects that imports make costs a tenth of a short command, and frees nothing.
     gc.set_threshold(200_000)
     atexit.register(gc.freeze)
+    # With standard error closed, print() would send messages into the results.
+    sys.stderr = sys.stderr or io.StringIO()
     for stream in (sys.stdout, sys.stderr):
         if isinstance(stream, io.TextIOWrapper):
             stream.reconfigure(errors="backslashreplace")

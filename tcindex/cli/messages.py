@@ -7,7 +7,7 @@ import os
 import sys
 from collections.abc import Iterator
 from contextlib import contextmanager
-from typing import TYPE_CHECKING
+from typing import IO, TYPE_CHECKING
 
 from tcindex.errors import Error
 from tcindex.reports.wording import visible
@@ -19,7 +19,16 @@ _spinners: list[Status] = []
 
 
 def tell(message: str) -> None:
-    print(visible(message), file=sys.stderr, flush=True)
+    """A message that cannot be written must not change the exit status."""
+    try:
+        print(visible(message), file=sys.stderr, flush=True)
+    except OSError:
+        _silence(sys.stderr)
+
+
+def _silence(stream: IO[str]) -> None:
+    """Python flushes the stream again at exit, and would fail again."""
+    os.dup2(os.open(os.devnull, os.O_WRONLY), stream.fileno())
 
 
 class Messages(logging.Handler):
@@ -55,6 +64,6 @@ def printing() -> Iterator[None]:
         yield
         sys.stdout.flush()
     except OSError as error:
-        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+        _silence(sys.stdout)
         if not isinstance(error, BrokenPipeError):
             raise Error(f"cannot write the output: {error.strerror}. Check the free disk space.") from None
