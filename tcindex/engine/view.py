@@ -13,7 +13,7 @@ from tcindex.engine.filters import passing_codes, value_classes
 from tcindex.model.arrays import Array
 from tcindex.model.times import ENDLESS
 from tcindex.model.traces import RESOURCE
-from tcindex.rules.calendars import OpenClock
+from tcindex.rules.calendars import Calendar, OpenClock
 from tcindex.rules.clause import Clause, Selector
 from tcindex.rules.conditions import Condition
 from tcindex.store.segment import Segment
@@ -34,6 +34,10 @@ class Context:
         self.now = now
         self.closed_by = closed_by
         self._cases_passing: dict[tuple[int, Condition], Array] = {}
+        self._open_clocks: dict[int, OpenClock] = {}
+
+    def open_clock(self, calendar: Calendar) -> OpenClock:
+        return self._open_clocks.setdefault(id(calendar), OpenClock(calendar))
 
     def attribute_name(self, name: str) -> str:
         """`resource` names the resource column, unless a log has another column of that very name."""
@@ -159,13 +163,5 @@ class View:
         return Events(at, case, self.time(at))
 
     def _clock(self, micros: Array) -> Array:
-        return self._open_clock(micros) if self._open_clock else micros // (self.unit_ms * 1000)
-
-    @cached_property
-    def _open_clock(self) -> OpenClock | None:
-        if self.clause.calendar is None:
-            return None
-        moments = [int(self.segment.times.min()), int(self.segment.times.max())]
-        if self.context.now is not None:
-            moments.append(self.context.now)
-        return OpenClock(self.clause.calendar, min(moments), max(moments))
+        calendar = self.clause.calendar
+        return self.context.open_clock(calendar)(micros) if calendar else micros // (self.unit_ms * 1000)

@@ -5,8 +5,7 @@ from __future__ import annotations
 import re
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
-from datetime import UTC, date, datetime, timedelta, tzinfo
-from functools import lru_cache
+from datetime import date, tzinfo
 from typing import Any
 
 import numpy as np
@@ -14,14 +13,14 @@ import numpy as np
 from tcindex.errors import Error, shown
 from tcindex.model.arrays import Array, offsets_of
 from tcindex.model.times import DAY, parse_zone
+from tcindex.model.zones import Offsets
 from tcindex.rules.values import is_list, one_text, some_texts
 
 _WEEKDAYS = ("monday", "tuesday", "wednesday", "thursday", "friday", "saturday", "sunday")
 _SPAN = re.compile(r"([0-9]{1,2}):([0-5][0-9]) *[-–] *([0-9]{1,2}):([0-5][0-9])")
 _DAY_MINUTES = 24 * 60
-_EPOCH = datetime(1970, 1, 1)
-_CHUNK_DAYS = 64
-_FIRST_DAY, _LAST_DAY = (date.min - _EPOCH.date()).days + 2, (date.max - _EPOCH.date()).days - 3
+_EPOCH_WEEKDAY = 3
+_SPARE_DAYS = 366
 
 Spans = tuple[tuple[int, int], ...]
 
@@ -54,6 +53,10 @@ class Calendar:
             parse_zone(one_text(self.timezone)), _week(self.days, self.hours), frozenset(map(_holiday, holidays))
         )
         object.__setattr__(self, "_opening", opening)
+
+    @property
+    def _open_weekdays(self) -> int:
+        return sum(map(bool, self._opening.week))
 
 
 def _weekdays(value: Any) -> set[int]:
@@ -101,37 +104,56 @@ def _holiday(value: object) -> date:
         raise Error(f"the holiday {shown(value)} is not a date. Write it like 2024-12-25.") from None
 
 
-@lru_cache(maxsize=2048)
-def _open_spans(opening: _Opening, chunk: int) -> Array:
-    """Start and end, in epoch milliseconds, of the spans that open in one chunk of days."""
-    edges = []
-    for number in range(max(chunk * _CHUNK_DAYS, _FIRST_DAY), min((chunk + 1) * _CHUNK_DAYS, _LAST_DAY)):
-        midnight = _EPOCH + timedelta(days=number)
-        if midnight.date() not in opening.holidays:
-            for span in opening.week[midnight.weekday()]:
-                edges += [_instant(midnight + timedelta(minutes=minute), opening.zone) for minute in span]
-    return np.array(edges, np.int64).reshape(-1, 2)
-
-
-def _instant(local: datetime, zone: tzinfo) -> int:
-    return round(local.replace(tzinfo=zone).astimezone(UTC).timestamp() * 1000)
+def _open_spans(opening: _Opening, first_day: int, last_day: int) -> tuple[Array, Array]:
+    """The starts and ends, in epoch milliseconds, of the spans that open on these days."""
+    days = np.arange(first_day, last_day + 1)
+    days = days[~np.isin(days, np.array(list(opening.holidays), "datetime64[D]").astype(np.int64))]
+    weekdays = (days + _EPOCH_WEEKDAY) % 7
+    minutes = np.concatenate(
+        [
+            days[weekdays == weekday, None] * _DAY_MINUTES + span
+            for weekday, spans in enumerate(opening.week)
+            for span in spans
+        ]
+    )
+    starts, ends = Offsets(opening.zone, first_day * DAY, last_day * DAY).instant(minutes * 60_000_000).T // 1000
+    order = np.argsort(starts, kind="stable")
+    return starts[order], ends[order]
 
 
 class OpenClock:
-    """Milliseconds of open time since a moment before `earliest`. Both bounds are in microseconds."""
+    """Turns microseconds into milliseconds of open time. It lays out only the days that it is asked about."""
 
-    def __init__(self, calendar: Calendar, earliest: int, latest: int) -> None:
-        chunks = range((earliest // DAY - 3) // _CHUNK_DAYS, (latest // DAY + 2) // _CHUNK_DAYS + 1)
-        before = np.array([[earliest // 1000 - 10 * DAY] * 2])
-        spans = np.concatenate([before, *(_open_spans(calendar._opening, chunk) for chunk in chunks)])
-        starts, ends = spans[np.argsort(spans[:, 0], kind="stable")].T
+    def __init__(self, calendar: Calendar) -> None:
+        self._opening = calendar._opening
+        self._days = range(0)
+        self._anchor: Array | None = None
+
+    def __call__(self, micros: Array) -> Array:
+        if not len(micros):
+            return micros
+        first, last = int(micros.min()) // DAY, int(micros.max()) // DAY
+        if first not in self._days or last not in self._days:
+            self._anchor = micros[:1].copy() if self._anchor is None else self._anchor
+            ends = [first - _SPARE_DAYS, last + _SPARE_DAYS, *self._days[:1], *self._days[-1:]]
+            self._lay_out(range(min(ends), max(ends) + 1))
+            # Readings must stay comparable with those made before the range grew.
+            self._passed -= self._read(self._anchor)
+        return self._read(micros)
+
+    def _lay_out(self, days: range) -> None:
+        # A span may open on the day before, in a zone that is a day behind.
+        starts, ends = _open_spans(self._opening, days.start - 3, days.stop + 2)
+        before = (days.start - 10) * DAY // 1000
+        starts, ends = np.append(before, starts), np.append(before, ends)
         # Where spans overlap, the later one starts when the earlier ones have ended.
         ends = np.maximum.accumulate(np.maximum(starts, ends))
         self._starts = np.maximum(starts, np.append(starts[0], ends[:-1]))
         self._lengths = ends - self._starts
         self._passed = offsets_of(self._lengths)
+        self._days = days
 
-    def __call__(self, micros: Array) -> Array:
+    def _read(self, micros: Array) -> Array:
         millis = micros // 1000
         span = np.searchsorted(self._starts, millis, "right") - 1
         return self._passed[span] + np.minimum(millis - self._starts[span], self._lengths[span])
