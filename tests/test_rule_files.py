@@ -237,6 +237,13 @@ def declared(line):
         ("Exactly1[A] | |", "existence(A) min 1 max 1"),
         ("Exclusive Choice[A, B] |A.x is J | |", "exclusive_choice(A (with x = J) → B (with x = J))"),
         ("Init[A] | |", "init(A)"),
+        ("Init[A] # it starts here", "init(A)"),
+        ("Init[Step #2] |A.x is #3 | #why", "init(Step #2 (with x = #3))"),
+        ("Response[A, B] | | |0,1,h # as agreed", "response(A → B) within 1h"),
+        ("Response[A, B] |A.x is J&&A.y is K # both", "response(A (with x = J and y = K) → B)"),
+        ("Response[A, B] | |B.x is J |", "response(A → B (with x = J))"),
+        ("Not Chain Succession[A, B] |A.x is J |T.x is K |", "not_chain_succession(A (with x = J) → B (with x = K))"),
+        ("Not Co-Existence[A, B] | |T.x is K |", "not_co_existence(A → B (with x = K))"),
     ],
 )
 def test_declare(line, meaning):
@@ -259,11 +266,54 @@ def test_declare(line, meaning):
         "Response[A, B] | | | |x",
         "Response(A, B)",
         "Response[A, B | | |",
+        "Response(A, B): within the day",
+        "Chain Response A B: always",
+        "Absence[A, 1]",
+        "Init[A] Init[B]",
+        "Response[A, B] |A.x is J A.y > 1 | |",
+        "Response[A, B] |A.x * 2 > 1 | |",
+        "Response[A, B] | |same x T.y is 1 |",
+        "bind A",
     ],
 )
 def test_what_declare_cannot_honour_is_refused_by_line(line):
     with pytest.raises(tcindex.RuleError, match=r"m\.decl, line 6"):
         declared(line)
+
+
+@pytest.mark.parametrize("value", ["J A.y is K", "J & A.y is K", "50 + 50", "2*5", "J, K", "J xor K", "J #why"])
+def test_syntax_is_not_swallowed_into_a_value(value):
+    tcindex.ingest(table([("c", "A", 0, {"x": "Wait - User"}), ("d", "A", 0, {"x": "R & D, east"})]))
+    with pytest.raises(tcindex.RuleError, match=r"line 1.*in quotes"):
+        flagged(load(f"Absence[A] |A.x is {value} |", "m.decl"))
+    model = f'Absence[A] |A.x is "{value}" |\nAbsence[A] |A.x is Wait - User |\nAbsence[A] |A.x is R & D, east |'
+    assert flagged(load(model, "m.decl")) == [[], ["c"], ["d"]]
+
+
+@pytest.mark.parametrize(
+    ("content", "name"),
+    [
+        ('{"name": "m", "tasks": ["A"], "constraints": [{"template": "Init", "parameters": [["A"]]}]}', "MINERful"),
+        ('<?xml version="1.0"?>\n<model><assignment language="ConDec"/></model>', "Declare model in XML"),
+    ],
+)
+def test_other_tools_models_are_named(content, name):
+    for file in ("model.json", "model.decl"):
+        with pytest.raises(tcindex.RuleError, match=rf"{name}.*\.decl"):
+            load(content, file)
+
+
+def test_a_week_on_a_calendar_with_closed_days_gets_a_warning(example):
+    with pytest.warns(UserWarning, match="seven open days.*write 5d"):
+        flagged(Rule("duration", within="1w", calendar=Calendar(days="mon-fri")))
+
+
+def test_a_calendar_reaches_far_dates():
+    """From a Friday noon to the same day 7,200 years on: 400 years are a whole number of weeks."""
+    weeks = 7_200 // 400 * 146_097 // 7
+    friday, calendar = 1_709_294_400 * 10**6, Calendar(timezone="Europe/Amsterdam", days="mon-fri", hours="09:00-17:00")
+    tcindex.ingest(table([("c", "A", friday, {}), ("c", "B", friday + weeks * 7 * 24 * HOUR, {})]))
+    assert flagged(Rule("EXACT", "A", "B", delta=f"{weeks * 40}h", calendar=calendar)) == [["c"]]
 
 
 def test_a_declare_model_is_checked_and_warns_of_unseen_activities(example):

@@ -10,9 +10,10 @@ import numpy as np
 
 from tcindex.engine.view import Context
 from tcindex.errors import Error, RuleError, shown, suggestion
-from tcindex.model.durations import to_ticks
+from tcindex.model.durations import counts_in, to_ticks
 from tcindex.model.texts import as_number
 from tcindex.model.traces import RESOURCE
+from tcindex.rules.calendars import Calendar
 from tcindex.rules.clause import KEYS
 from tcindex.rules.conditions import ORDERINGS, Comparison
 from tcindex.rules.model import AnyRule, Rule, RuleSet, nodes
@@ -75,11 +76,13 @@ class _Binder:
                 self._check_attributes([comparison.attribute for comparison in value.comparisons], place)
                 for comparison in value.comparisons:
                     self._check_numbers(comparison, place)
+                    self._check_doubtful_values(comparison, place)
             elif kind == "duration":
                 try:
                     to_ticks(value, self.catalog.settings.granularity)
                 except Error as error:
                     self.problems.append(f"{place}{key}: {error}")
+                self._check_weeks(getattr(rule, key), getattr(rule, "calendar", None), f"{place}{key}: ")
         if isinstance(rule, Rule) and RESOURCE in rule._clause.same and not self.catalog.resource_columns:
             self._unknown(
                 f"{rule._origin.at()}the index has no resource column."
@@ -92,6 +95,13 @@ class _Binder:
             if label not in self.activities:
                 remedy = "If it has yet to occur, list it under `activities:`"
                 self._unknown(place + _no_activity(label, self.activities), remedy)
+
+    def _check_weeks(self, written: object, calendar: Calendar | None, place: str) -> None:
+        if calendar and calendar._open_weekdays < 7 and counts_in(written, "w"):
+            self.doubts.append(
+                f"{place}on this calendar a week counts as seven open days, which is more than a week. "
+                f"For one business week, write {calendar._open_weekdays}d."
+            )
 
     def _check_attributes(self, names: Iterable[str], place: str) -> None:
         known = [*self.catalog.attributes, *(["resource"] if self.catalog.resource_columns else [])]
@@ -124,6 +134,16 @@ class _Binder:
                         f"so they never pass {comparison}."
                     )
                     return
+
+    def _check_doubtful_values(self, comparison: Comparison, place: str) -> None:
+        name = self.context.attribute_name(comparison.attribute)
+        stored = [found for segment in self.context.segments.values() if (found := segment.attribute(name))]
+        for value in comparison.doubtful:
+            if not any(attribute.values.positions_of([value]) for attribute in stored):
+                self.problems.append(
+                    f"{place}{shown(value)} is no value of {shown(comparison.attribute)}, and cannot be read as "
+                    "anything else. Join comparisons with `and` or `or`, or put the value in quotes."
+                )
 
     def _unknown(self, message: str, remedy: str) -> None:
         if self.allow_unknown:

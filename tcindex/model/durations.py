@@ -45,9 +45,10 @@ def parse_duration(value: object) -> int:
     return int(total)
 
 
-def counts_days(value: object) -> bool:
-    """Whether a valid duration is written with days or weeks."""
-    return not isinstance(value, timedelta) and any(size >= _DAY_MS for _, size in _parts(value))
+def counts_in(value: object, *units: str) -> bool:
+    """Whether a valid duration is written with one of these units."""
+    sizes = [_UNITS[unit] for unit in units]
+    return not isinstance(value, timedelta) and any(size in sizes for _, size in _parts(value))
 
 
 def _parts(value: object) -> list[tuple[str, int]]:

@@ -7,7 +7,7 @@ from dataclasses import dataclass
 from typing import Any
 
 from tcindex.errors import Error, RuleError, listed, shown, suggestion
-from tcindex.model.durations import counts_days, format_duration, parse_duration
+from tcindex.model.durations import counts_in, format_duration, parse_duration
 from tcindex.model.times import ENDLESS
 from tcindex.model.traces import RESOURCE
 from tcindex.rules.calendars import Calendar
@@ -138,7 +138,7 @@ def make_clause(name: object, given: dict[str, Any]) -> Clause:
         problems += [
             (key, f"{key}: days and weeks are ambiguous on a calendar with hours. Write hours, such as 16h.")
             for key in ("delta", *WINDOW_KEYS)
-            if key in parsed and counts_days(given[key])
+            if key in parsed and counts_in(given[key], "d", "w")
         ]
     if problems:
         raise KeyedError(*problems)

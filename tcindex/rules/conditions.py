@@ -22,6 +22,8 @@ class Comparison:
     operator: str
     """`in`, `ne` (none of the values) or one of ORDERINGS."""
     values: tuple[str, ...]
+    doubtful: tuple[str, ...] = ()
+    """Unquoted values that look like syntax. They count as values only if the log has them."""
 
     def __post_init__(self) -> None:
         if self.operator in ORDERINGS and as_number(self.values[0]) is None and as_instant(self.values[0]) is None:

@@ -13,7 +13,10 @@ from tcindex.rules.model import Origin, Rule, RuleSet
 from tcindex.rules.patterns import PATTERNS, Choice, Link
 
 _CONSTRAINT = re.compile(r"([A-Za-z][A-Za-z _-]*)([0-9]{0,9}) *\[([^|]*)\]\s*(?:\|(.*))?")
-_DOMAIN = re.compile(r"[^\[\]|]+:\s+[^|]+")
+_DOMAIN = re.compile(r"([^\[\]|]+?):\s+([^|]+)")
+_BIND = re.compile(r"bind\s[^|]+?:\s*([^|]*)")
+# A # may also be part of a label or a value, as in `Step #2`.
+_COMMENT = re.compile(r"^#.*|(?<=\|)\s*#.*|(?:(?<=\])|(?<=,[smhd]))\s*#[^\]]*$|\s#+(?:\s[^|\]]*)?$")
 _WINDOW = re.compile(r"([0-9.]+)\s*,\s*([0-9.]+)\s*,\s*([smhd])", re.IGNORECASE)
 _COUNTED = ("existence", "absence", "exactly")
 _TEMPLATES = {
@@ -25,19 +28,20 @@ _TEMPLATES = {
 
 def parse_declare(text: str, file: str) -> tuple[RuleSet, list[str]]:
     """The constraints that can be honoured, and a problem for every line that cannot."""
-    lines = [(number, line.strip()) for number, line in enumerate(text.split("\n"), 1)]
+    lines = [(number, _COMMENT.sub("", line.strip()).strip()) for number, line in enumerate(text.split("\n"), 1)]
     declared = {as_text(line[9:]) for _, line in lines if line.startswith(("activity ", "activity\t"))}
+    bound = {name for _, line in lines if (bind := _BIND.fullmatch(line)) for name in _names(bind[1])}
     rules: dict[str, Rule] = {}
     problems = []
     for number, line in lines:
         origin = Origin(file, number)
-        if not line or line.startswith("#") or re.match(r"(activity|bind)\s", line):
+        if not line or re.match(r"activity\s", line) or _BIND.fullmatch(line):
             continue
         try:
             if match := _CONSTRAINT.fullmatch(line):
                 name = unused_name(re.sub(r"[\s|]+$", "", line), rules)
                 rules[name] = Rule(name=name, _origin=origin, **_keys(match, declared))
-            elif not _DOMAIN.fullmatch(line):
+            elif not _is_domain(line, bound):
                 raise Error(f"cannot read {shown(line)}. A constraint looks like `Response[A, B] | | |`.")
         except Error as error:
             problems += [origin.at() + problem for problem in getattr(error, "problems", [str(error)])]
@@ -45,6 +49,20 @@ def parse_declare(text: str, file: str) -> tuple[RuleSet, list[str]]:
         problems.append(f"{file}: there are no constraints. Add one, such as `Response[A, B] | | |`.")
     # Every model lists all its activities, misspelt ones too, so an unseen one still gets a warning.
     return RuleSet(list(rules.values()), activities=sorted(declared - {""}), _doubt_declared=True), problems
+
+
+def _names(text: str) -> set[str]:
+    return {name.strip() for name in text.split(",")}
+
+
+def _is_domain(line: str, bound: set[str]) -> bool:
+    """Whether the line lists the values of attributes, and is not a constraint that was written another way."""
+    if not (match := _DOMAIN.fullmatch(line)):
+        return False
+    if _names(match[1]) <= bound or re.match(r"(integer|float) between", match[2]):
+        return True
+    words = re.findall("[a-z]+", match[1].lower())
+    return not re.search(r"\w[({<]", match[1]) and not any("".join(words[:count]) in _TEMPLATES for count in (1, 2, 3))
 
 
 def _keys(match: re.Match[str], declared: set[str]) -> dict[str, Any]:
@@ -57,14 +75,15 @@ def _keys(match: re.Match[str], declared: set[str]) -> dict[str, Any]:
     activation = parse_data_condition(activation_text, "A").where
     keys: dict[str, Any] = {"pattern": pattern.name, **_window(window)}
     if unary:
-        return keys | {"activity": match[3], "where": activation} | _occurrences(template, int(match[2] or 1))
+        activity = _one_activity(match[3], declared)
+        return keys | {"activity": activity, "where": activation} | _occurrences(template, int(match[2] or 1))
 
     keys["source"], keys["target"] = _two_activities(match[3], declared)
     link = pattern.checks[0]
     if not isinstance(link, Link):
         return keys | {"source_where": activation, "target_where": activation}
     partner = parse_data_condition(target_text, "T")
-    if len(pattern.triggers) > 1 and template != "notrespondedexistence" and (activation or partner.where):
+    if len(pattern.triggers) > 1 and not link.forbidden and (activation or partner.where):
         raise Error(
             f"cannot honour A. and T. conditions on {match[1].strip()}, where both activities activate. "
             "Write its two directions as separate constraints."
@@ -103,6 +122,18 @@ def _occurrences(template: str, count: int) -> dict[str, Any]:
             raise Error("Absence0 can never hold: AbsenceN allows fewer than N. Write Absence.")
         return {"pattern": "existence", "max": count - 1}
     return {"existence": {"min": count}, "exactly": {"min": count, "max": count}}.get(template, {})
+
+
+def _one_activity(text: str, declared: set[str]) -> str:
+    """A label may hold a comma itself, but not one that sets off a count or a declared activity."""
+    first, comma, rest = (as_text(part) for part in text.partition(","))
+    several = comma and (rest.isdigit() or not rest or first in declared or rest in declared)
+    if as_text(text) not in declared and (several or re.search(r"\].*\[", text)):
+        raise Error(
+            f"this template takes one activity, not {shown(text)}. A count follows its name, as in Existence2[A]; "
+            "a label that holds a comma needs an `activity` line."
+        )
+    return text
 
 
 def _two_activities(text: str, declared: set[str]) -> tuple[str, str]:

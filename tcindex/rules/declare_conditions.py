@@ -7,12 +7,16 @@ from dataclasses import dataclass
 
 from tcindex.errors import Error, shown
 from tcindex.model import limits
-from tcindex.model.texts import as_text
+from tcindex.model.texts import as_number, as_text
 from tcindex.rules.conditions import Comparison, Condition
 
-_TOKEN = re.compile(r""""[^"]*"|(?<!\w)'[^']*'|<=|>=|!=|==|[<>=(),]|[^\s<>=(),!"]+|\S""")
+_TOKEN = re.compile(r""""[^"]*"|(?<!\w)'[^']*'|<=|>=|!=|==|&&|[<>=(),]|(?:(?!&&)[^\s<>=(),!"])+|\S""")
 _SIGNS = {"<": "lt", "<=": "le", ">": "gt", ">=": "ge", "=": "in", "==": "in", "!=": "ne"}
 _JOINS = ("and", "or", ")", "")
+_SUBJECTS = {"A": "A", "T": "T", "B": "T"}
+_REFERENCE = re.compile(r"(?:^|[\s,;&*/+-])[ATB]\.[^\W\d]", re.IGNORECASE)
+_ARITHMETIC = re.compile(r"(?:[*+]|\s[-/])\s*[0-9.]+$|\s(?:same|different)\s")
+_SYNTAX = re.compile(r"[,;&#^%*+]|\s[-/]|[-/]\s|\s(?:is|in|not|same|different|xor|then)\b|^(?:not|is)\b", re.IGNORECASE)
 
 
 @dataclass(frozen=True)
@@ -59,6 +63,7 @@ class _Parser:
         self._text = text
         self._tokens = list(_TOKEN.finditer(text))
         self._at = 0
+        self._doubtful: list[str] = []
 
     def parse(self) -> _Alternatives:
         alternatives = self._any_of(0)
@@ -88,11 +93,13 @@ class _Parser:
             return [[]]
         for kind in ("same", "different"):
             if self._accept(kind):
-                return [[_Atom(kind, self._words(_JOINS))]]
-        subject, dot, attribute = self._words((*_SIGNS, "is", "in", "not", *_JOINS)).partition(".")
-        if not dot or not attribute or subject.upper() not in ("A", "T"):
+                return [[_Atom(kind, self._attribute(_JOINS))]]
+        subject, dot, attribute = self._attribute((*_SIGNS, "is", "in", "not", *_JOINS)).partition(".")
+        if not dot or not attribute or subject.upper() not in _SUBJECTS:
             raise self._unreadable()
-        return [[_Atom(subject.upper(), attribute, Comparison(attribute, *self._test()))]]
+        self._doubtful = []
+        comparison = Comparison(attribute, *self._test(), tuple(self._doubtful))
+        return [[_Atom(_SUBJECTS[subject.upper()], attribute, comparison)]]
 
     def _test(self) -> tuple[str, tuple[str, ...]]:
         if operator := _SIGNS.get(self._peek()):
@@ -110,13 +117,23 @@ class _Parser:
         self._expect(")")
         return operator, tuple(values)
 
+    def _attribute(self, until: tuple[str, ...]) -> str:
+        name = self._words(until)
+        if _ARITHMETIC.search(name) or _REFERENCE.search(name, 1):
+            raise self._unreadable()
+        return name
+
     def _value(self, until: tuple[str, ...]) -> str:
-        if re.match(r"[at]\.\w", self._peek()):
+        if re.match(r"[atb]\.\w+(?![\w.])", self._peek()):
             raise Error(
                 f"cannot honour {shown(self._text.strip())}: it compares two attributes. "
                 "Use same or different, or put a plain value in quotes."
             )
-        return self._words(until)
+        first, value = self._at, self._words(until)
+        quoted = self._at == first + 1 and self._tokens[first][0][0] in "'\""
+        if not quoted and as_number(value) is None and (_SYNTAX.search(value) or _REFERENCE.search(value)):
+            self._doubtful.append(value)
+        return value
 
     def _words(self, until: tuple[str, ...]) -> str:
         first = self._at
@@ -130,7 +147,8 @@ class _Parser:
         return as_text(text[1:-1] if len(text) > 1 and text[0] == text[-1] and text[0] in "'\"" else text)
 
     def _peek(self, ahead: int = 0) -> str:
-        return self._tokens[self._at + ahead][0].lower() if self._at + ahead < len(self._tokens) else ""
+        word = self._tokens[self._at + ahead][0].lower() if self._at + ahead < len(self._tokens) else ""
+        return "and" if word == "&&" else word
 
     def _accept(self, word: str) -> bool:
         found = self._peek() == word

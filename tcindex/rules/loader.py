@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import os
+import re
 from collections.abc import Iterable, Mapping
 from typing import Any
 
@@ -18,6 +19,11 @@ Rules = str | os.PathLike[str] | RuleSet | AnyRule | Mapping[str, Any] | Iterabl
 COMBINATORS: dict[str, type[And | Or | Not]] = {"and": And, "or": Or, "not": Not}
 TOP_KEYS = ("rules", "calendars", "activities", "closed_by", "$schema")
 CALENDAR_KEYS = ("timezone", "days", "hours", "holidays")
+_OTHER_MODELS = {
+    r'\s*[{\[](?!.*"(?:rules|pattern)"\s*:).*"template"\s*:': "a MINERful model in JSON; save it as .decl, as RuM can",
+    r"\s*<.*<(?:assignment|constraintdefinitions)\b": "a Declare model in XML; save it as .decl, as RuM can",
+    r"\s*<(?:\?xml|log\b)": "XML; if it is a log, give it to `tcindex ingest`",
+}
 
 
 def load_rules(source: Rules) -> RuleSet:
@@ -41,12 +47,19 @@ def load_leniently(source: Rules) -> tuple[RuleSet, list[str]]:
 
     file = os.fspath(source)
     text = read_text(file)
+    _refuse_other_models(text, file)
     if file.lower().endswith(".decl"):
         from tcindex.rules.declare import parse_declare
 
         return parse_declare(text, file)
     document, problems = parse_document(text, file)
     return _Loader(file, problems).rule_set(document)
+
+
+def _refuse_other_models(text: str, file: str) -> None:
+    for mark, what in _OTHER_MODELS.items():
+        if re.match(mark, text, re.DOTALL):
+            raise RuleError(f"{file} is {what}. tcindex reads rules as YAML, as JSON of its own, or as .decl text.")
 
 
 class _Loader:
