@@ -26,6 +26,7 @@ PARTS = {
         queries.sublinear,
         queries.first_experiment,
         queries.start_up,
+        queries.checksums,
         building.files,
         building.five_partitions,
         building.a_year,

@@ -103,6 +103,17 @@ def sublinear(logs: list[Log], folder: Path, report: Report) -> None:
     report.target("Few hits among ten times the cases, worst log", worst, 2)
 
 
+def checksums(logs: list[Log], folder: Path, report: Report) -> None:
+    trusting = "from tcindex.store.snapshot import Snapshot; Snapshot.checked = lambda self: self; "
+    main = "from tcindex.cli.main import main; main()"
+    for log in logs:
+        check = ("check", log.timed, "--index", log.index, "--exit-zero")
+        tested, untested = medians(
+            *(process(sys.executable, "-c", code, *check) for code in (main, trusting + main)), runs=11
+        )
+        report.target(f"`tcindex check` on {log.name}, against the same without checksums", tested / untested, 1.3)
+
+
 def start_up(logs: list[Log], folder: Path, report: Report) -> None:
     log = next((log for log in logs if log.name == "bpic12"), logs[0])
     imports = process(sys.executable, "-c", "import numpy, typer, rich.table, lmdb, yaml")
