@@ -8,12 +8,17 @@ from typing import Any
 from lxml import etree
 
 from tcindex.errors import Error
+from tcindex.model import limits
 
 _DECLARATION = re.compile(rb"\s*<\?xml\s.*?\?>", re.DOTALL)
 _PROLOG = re.compile(
     rb"(?:\s|<!--.*?-->|<\?.*?\?>)*+(?:<!DOCTYPE\s+([^\s>\[]+)\s*(>)?|<([^\s/>!?]+)[\s/>])", re.DOTALL | re.IGNORECASE
 )
 _FEED_BYTES = 1 << 20
+
+
+def too_deep(file: str, line: int) -> Error:
+    return Error(f"{file}, line {line}: elements nest over {limits.XML_DEPTH} deep. Flatten them.")
 
 
 class _Discard:
@@ -28,7 +33,10 @@ class XmlChecker:
         self._file, self._root = file, root
         self._prolog: bytes | None = b""
         target: Any = _Discard()
-        self._parser = etree.XMLParser(target=target, resolve_entities=False, load_dtd=False, no_network=True)
+        # Sizes are held to the stated limits by the caller, not to the parser's own, lower ones.
+        self._parser = etree.XMLParser(
+            target=target, resolve_entities=False, load_dtd=False, no_network=True, huge_tree=True
+        )
 
     def feed(self, piece: bytes) -> None:
         """An empty piece is the end."""
@@ -40,6 +48,8 @@ class XmlChecker:
                 self._parser.close()
         except etree.XMLSyntaxError as error:
             line, column = error.position
+            if "Excessive depth" in error.msg:
+                raise too_deep(self._file, line) from None
             if not piece and self._cut_short(error):
                 raise Error(
                     f"{self._file} ends early, at line {line}: it is cut short. Copy or export it again."
@@ -61,6 +71,11 @@ class XmlChecker:
             name = (doctype or root).decode(errors="replace")
             if match.end() == len(data) and piece:
                 break
+            if name.rpartition(":")[2] == "WorkflowLog":
+                raise Error(
+                    f"{self._file} is MXML, the format that came before XES, and is not read. "
+                    "Open it in ProM or Disco, and export it as XES or CSV."
+                )
             if name.rpartition(":")[2] != self._root:
                 raise Error(
                     f"{self._file} is not an XES log: it starts with <{name[:40]}>, not <{self._root}>. "
@@ -74,7 +89,11 @@ class XmlChecker:
                 declaration = _DECLARATION.match(data)
                 return b"\n" * declaration[0].count(b"\n") + data[declaration.end() :] if declaration else data
             at = match.end()
-        if not piece or len(data) > 16 * _FEED_BYTES:
+        if len(data) > limits.RECORD_BYTES:
+            raise Error(
+                f"{self._file} has no <{self._root}> in its first {limits.RECORD_BYTES >> 20} MB. Check the export."
+            )
+        if not piece:
             raise Error(f"{self._file} ends early or is not an XES log: it has no <{self._root}>. Check the export.")
         self._prolog = data
         return b""

@@ -1,4 +1,4 @@
-"""An XML document as columns of tags, in pieces that end with a whole element.
+"""An XML document as columns of tags, a piece at a time.
 
 libxml2 parses every byte and has the last word on well-formedness. Handing each tag to Python would take ten
 times as long as that, so the tags of the text that it accepts are split out by Polars.
@@ -23,10 +23,12 @@ from tcindex.model.encodings import marked_encoding
 from tcindex.readers.options import FileSummary, ReadOptions, is_encoding
 from tcindex.readers.sources import Source
 from tcindex.readers.text import utf8_pieces
-from tcindex.readers.xml_check import XmlChecker
+from tcindex.readers.xml_check import XmlChecker, too_deep
 
 _DECLARED = re.compile(rb"""\s*<\?xml[^>]*encoding\s*=\s*["']([^"']+)""")
-_NOT_A_TAG = re.compile(rb"<(?:!--.*?-->|!\[CDATA\[.*?\]\]>|\?.*?\?>|!DOCTYPE[^>]*>|(?P<open>[!?].*))", re.DOTALL)
+_ASIDE = rb"<(?:!--.*?-->|!\[CDATA\[.*?\]\]>|\?.*?\?>|!DOCTYPE[^>]*>)"
+_NOT_A_TAG = re.compile(rb"%s(?:\s*+%s)*+|<(?P<open>[!?].*)" % (_ASIDE, _ASIDE), re.DOTALL)
+_MARKUP = re.compile(_ASIDE + rb"""|<(?![!?])(?:[^>"']++|"[^"]*+"|'[^']*+')*+>""", re.DOTALL)
 _QUOTED = r"""(?:"[^"]*"|'[^']*')"""
 _TAG = (
     r"^(?P<closing>/)?(?:[^ \t\r\n/>:]+:)?(?P<name>[^ \t\r\n/>]+)"
@@ -39,7 +41,7 @@ _PIECE_BYTES = 12 << 20
 
 @dataclass(frozen=True)
 class Tags:
-    """The opening tags of a piece, in order. Equal tags share one row of `kinds`."""
+    """The opening tags of a piece, in order. Equal tags may share one row of `kinds`."""
 
     kinds: pl.DataFrame
     """`name` without its namespace, and the XML attributes `key` (or `scope`) and `value`."""
@@ -48,10 +50,18 @@ class Tags:
     """0 for the root."""
     line: Array
     ascii: bool
+    has_text: bool
+    """Whether anything but white space stands between the tags."""
+    depth_after: int
+    """How many elements are open where the piece ends."""
+
+    def named(self, *names: str) -> Array:
+        """The positions of the tags with one of these names."""
+        return np.flatnonzero(self.kinds["name"].is_in(names).to_numpy()[self.kind])
 
 
-def read_tags(source: Source, options: ReadOptions, summary: FileSummary, root: str, unit: str) -> Iterator[Tags]:
-    """Every piece but the last ends where a `unit` element closes."""
+def read_tags(source: Source, options: ReadOptions, summary: FileSummary, root: str) -> Iterator[Tags]:
+    """Only a tag or comment that is still open is carried from piece to piece, so white space takes no memory."""
     with source.open() as stream:
         head = stream.read(1024)
     declared = _DECLARED.match(head) if not marked_encoding(head) else None
@@ -62,29 +72,32 @@ def read_tags(source: Source, options: ReadOptions, summary: FileSummary, root: 
     if declared and not options.encoding and "a".encode(encoding or "ascii") != b"a":
         encoding = None
     checker = XmlChecker(source.name, root)
-    closing = re.compile(rb".*</(?:[^\s<>:]+:)?%s\s*>" % unit.encode(), re.DOTALL)
     carry = b""
 
-    def split(piece: bytes, line: int, depth: int) -> tuple[Tags | None, int, int]:
+    def split(piece: bytes, line: int, depth: int) -> tuple[Tags, int]:
         nonlocal carry
+        data = carry + piece
+        if carry and _first_length(data) > limits.RECORD_BYTES:
+            raise Error(
+                f"{source.name}, line {line}: a tag or comment is over {limits.RECORD_BYTES >> 20} MB long. "
+                "Shorten it, or check the file."
+            )
         checker.feed(piece)
-        data, unfinished = _without_comments(carry + piece)
-        end = closing.match(data)
-        cut = (end.end() if end else 0) if piece else len(data)
+        data, unfinished = _without_comments(data)
+        last = data.rfind(b"<")
+        cut = last if piece and last >= 0 and not _MARKUP.match(data, last) else len(data)
         carry = data[cut:] + unfinished
-        return _split(data[:cut], line, depth, source.name) if cut else (None, line, depth)
+        return _split(data[:cut], line, depth, source.name)
 
     # The next piece is checked and split while the caller works on this one.
     with source.open() as stream, ThreadPoolExecutor(1) as pool:
         pieces = _pieces(utf8_pieces(stream, summary, encoding))
         splitting = pool.submit(split, next(pieces), 1, 0)
         for piece in pieces:
-            tags, line, depth = splitting.result()
-            splitting = pool.submit(split, piece, line, depth)
-            if tags:
-                yield tags
-        if tags := splitting.result()[0]:
+            tags, line = splitting.result()
+            splitting = pool.submit(split, piece, line, tags.depth_after)
             yield tags
+        yield splitting.result()[0]
 
 
 def _pieces(large: Iterator[bytes]) -> Iterator[bytes]:
@@ -93,6 +106,12 @@ def _pieces(large: Iterator[bytes]) -> Iterator[bytes]:
         for start in range(0, len(data), _PIECE_BYTES):
             yield data[start : start + _PIECE_BYTES]
     yield b""
+
+
+def _first_length(data: bytes) -> int:
+    """The length of the tag or comment that the text starts with, as far as it goes."""
+    match = _MARKUP.match(data)
+    return match.end() if match else len(data)
 
 
 def _without_comments(data: bytes) -> tuple[bytes, bytes]:
@@ -104,15 +123,16 @@ def _without_comments(data: bytes) -> tuple[bytes, bytes]:
         if match["open"]:
             unfinished = match[0]
             return b""
-        return b"\n" * match[0].count(b"\n")
+        return b"text" * (b"<![CDATA[" in match[0]) + b"\n" * match[0].count(b"\n")
 
     return (_NOT_A_TAG.sub(blank, data) if b"!" in data or b"?" in data else data), unfinished
 
 
-def _split(data: bytes, line: int, depth: int, file: str) -> tuple[Tags, int, int]:
-    """The tags, and the line and depth after them."""
+def _split(data: bytes, line: int, depth: int, file: str) -> tuple[Tags, int]:
+    """The tags, and the line after them."""
     first = data.find(b"<")
-    line += data.count(b"\n", 0, max(first, 0))
+    before = data[:first] if first >= 0 else data
+    line += before.count(b"\n")
     texts = pl.Series(dtype=pl.String)
     if first >= 0:
         # No control character but white space can occur in XML, so each text between two < is one field.
@@ -129,12 +149,15 @@ def _split(data: bytes, line: int, depth: int, file: str) -> tuple[Tags, int, in
         at = int(kinds["name"].is_null().to_numpy()[kind].argmax())
         raise Error(f"{file}, line {lines[at] - breaks[at]}: this is not a well-formed XML tag. Export the log again.")
     if depths.max(initial=0) > limits.XML_DEPTH:
-        raise Error(f"{file}, line {lines[depths.argmax()]}: elements nest over {limits.XML_DEPTH} deep. Flatten them.")
+        at = int((depths > limits.XML_DEPTH).argmax())
+        raise too_deep(file, lines[at] - breaks[at])
+    has_text = bool(before.strip()) or not distinct.str.strip_chars_end().str.ends_with(">").all()
     is_ascii = data.isascii() and not (b"&" in data and b"&#" in data)
     opening = np.flatnonzero(step >= 0)
     kinds = pl.DataFrame({"name": kinds["name"], "key": _unquoted(kinds["key"]), "value": _unquoted(kinds["value"])})
-    tags = Tags(kinds, kind[opening], (depths - step)[opening], (lines - breaks)[opening], is_ascii)
-    return tags, int(lines.max(initial=line)), depth + int(step.sum())
+    starts, depth_after = (lines - breaks)[opening], depth + int(step.sum())
+    tags = Tags(kinds, kind[opening], (depths - step)[opening], starts, is_ascii, has_text, depth_after)
+    return tags, int(lines.max(initial=line))
 
 
 def _unquoted(quoted: pl.Series) -> pl.Series:
