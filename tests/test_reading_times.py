@@ -1,14 +1,18 @@
 from contextlib import suppress
-from datetime import UTC, datetime
+from datetime import UTC, datetime, timedelta
 from pathlib import Path
+from zoneinfo import ZoneInfo
 
 import polars as pl
 import pytest
+from helpers import micros, stored
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import tcindex
 from tcindex.readers import batch
+
+pytestmark = pytest.mark.filterwarnings("ignore:.*placeholder")
 
 
 def read(*values, **options):
@@ -29,7 +33,10 @@ def read(*values, **options):
     |Thu Mar 14 2024 16:30:00 GMT+0100 (Central European Time)|14. März 2024 15:30 Uhr|14 mars 2024 15:30
     |14MAR2024:15:30:00|14/Mar/2024:15:30:00 +0000|20240314153000|202403141530|20240314153000000|20240314T153000Z
     |20240314T163000+0100|20240314 15:30:00|1710430200|1710430200.0|1710430200000|1710430200000000
-    |1710430200000000000|45365.645833333336|45365,64583""".replace("\n    ", "").split("|"),
+    |2024-03-14/15:30:00|14-03-2024:15.30|2024-03-14:15:30:00|14.03.2024/15:30|14/03/2024/15:30|14.03.2024-15:30
+    |2024-03-14-15:30:00|2024-03-14-15-30-00|2024-03-14_15-30-00|2024-03-14T15-30-00Z|2024:03:14 15:30:00
+    |14.03.2024 / 15:30|3/14/24 @ 3:30 PM|14-Mar-2024:15:30:00|20240314/153000|2024-03-14/16:30:00+01:00
+    |2024.03.14.15.30.00|1710430200000000000|45365.645833333336|45365,64583""".replace("\n    ", "").split("|"),
 )
 def test_spellings_of_one_instant(written):
     assert read(written) == ["2024-03-14 15:30:00"]
@@ -70,6 +77,8 @@ def test_edges(written, expected):
         "14 Marzipan 2024",
         "0000-00-00 00:00:00",
         "2024-03-01 10",
+        "2024-03-01-05:00",
+        "2024-03-01/25:00",
         "1710430200",
     ],
 )
@@ -118,6 +127,58 @@ def test_zones_and_daylight_saving():
         "2024-07-01 12:00:00",
     ]
     assert read(datetime(2024, 7, 1, 12), timezone="+05:30") == ["2024-07-01 06:30:00"]
+
+
+@pytest.mark.parametrize(
+    ("zone", "first"),
+    [
+        ("America/Vancouver", datetime(2026, 10, 30)),
+        ("Europe/Amsterdam", datetime(2150, 3, 25)),
+        ("Europe/Dublin", datetime(2024, 10, 25)),
+        ("America/Sao_Paulo", datetime(2018, 2, 15)),
+        ("Australia/Lord_Howe", datetime(2024, 4, 4)),
+        ("Pacific/Apia", datetime(2011, 12, 27)),
+        ("Africa/Monrovia", datetime(1972, 1, 4)),
+    ],
+)
+@pytest.mark.parametrize("written", [str, lambda time: time])
+def test_zones_follow_zoneinfo(zone, first, written):
+    times = [first + timedelta(minutes=15 * step) for step in range(700)]
+    times += [first + timedelta(days=45 * step) for step in range(-20, 20)]
+    table = pl.DataFrame({"case": range(len(times)), "activity": "A", "timestamp": list(map(written, times))})
+    tcindex.ingest(table, timezone=zone)
+    expected = {str(case): micros(time.replace(tzinfo=ZoneInfo(zone))) for case, time in enumerate(times)}
+    assert {case: trace[0][1] for case, trace in stored(None).items()} == expected
+
+
+@pytest.mark.parametrize(
+    ("written", "unclear"),
+    [("03-31 01:59:59", False), ("03-31 02:00", True), ("03-31 03:00", False), ("10-27 02:59:59", True)],
+)
+def test_only_the_unclear_hour_is_noted(written, unclear):
+    table = pl.DataFrame({"case": "c", "activity": "A", "timestamp": [f"2024-{written}", "2024-07-01 00:00"]})
+    notes = tcindex.ingest(table, dry_run=True, timezone="Europe/Amsterdam").files[0].notes
+    assert any("daylight saving" in note for note in notes) == unclear
+
+
+@pytest.mark.parametrize(
+    "written", ["0001-01-01", "1753-01-01", "1899-12-30", "01.01.1900", "1970-01-01", "4712-12-31", "9999-12-31 23:59"]
+)
+def test_placeholder_dates_are_stored_with_a_warning(written):
+    table = pl.DataFrame({"case": "c", "activity": ["A", "B"], "timestamp": ["2024-03-14", written]})
+    with pytest.warns(UserWarning, match="placeholder"):
+        summary = tcindex.ingest(table)
+    assert summary.events == 2 and len(summary.files[0].warnings) == 1
+
+
+def test_old_dates_and_relative_times_are_no_placeholders():
+    table = pl.DataFrame({"case": "c", "activity": "A", "timestamp": ["1850-05-01", "1970-01-01", "1970-02-01"]})
+    assert tcindex.ingest(table).files[0].warnings == []
+
+
+def test_a_placeholder_that_its_zone_puts_out_of_range():
+    with pytest.raises(tcindex.Error, match=r"row 1.*placeholder"):
+        read("9999-12-31 23:59:59", timezone="America/New_York")
 
 
 PATTERNS = ["%Y-%m-%dT%H:%M:%S.%f", "%d %b %Y %I:%M:%S.%f %p", "%d.%m.%Y %H:%M:%S,%f", "%A, %B %d, %Y %H:%M:%S.%f"]

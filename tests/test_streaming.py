@@ -62,6 +62,33 @@ def test_a_stream_waits_for_a_date_that_settles_the_order():
     assert [event[0] for event in stored(None)["1"]] == ["A", "B", "C"]
 
 
+def test_a_stream_waits_for_rows_that_show_the_time_column():
+    rows = ["1,A,2024-03-01,2024-03-01 09:00", "2,A,2024-03-01,2024-03-01 10:00", "1,B,2024-03-01,2024-03-05 09:00"]
+    text = "\n".join(["case,activity,Start Date,Changed At", *rows, "3,A,2024-03-06,2024-03-06 09:00\n"])
+    done = cli("ingest", "-", "--batch-size", "1", stdin=text)
+    assert done.returncode == 0 and "timestamp = Changed At" in done.stdout
+    Path("log.csv").write_text(text)
+    tcindex.ingest("log.csv", "from-file", timestamp="Changed At")
+    assert stored(None) == stored("from-file")
+
+
+def test_a_stream_warns_once_and_is_judged_as_a_whole():
+    flags = ["ingest", "-", "--batch-size", "1"]
+    done = cli(*flags, "--skip-bad-rows", stdin=HEADER + "1,A,never\n1,A,9999-12-31\n2,A,9999-12-31\n3,A,never\n")
+    assert done.returncode == 0 and done.stderr.count("warning") == done.stderr.count("placeholder") == 1
+    assert cli(*flags, "--skip-bad-rows", stdin=HEADER + "1,A,never\n" * 2).returncode == 2
+    assert "--skip-bad-rows" in cli(*flags, stdin=HEADER + "1,A,2024-03-01\n1,B,never\n").stderr
+
+
+def test_a_writer_refuses_rounded_ids_at_once():
+    with tcindex.Writer() as writer:
+        for case, activity, resource in ((2.0**53, "A", 1), (1, 1e17, 1), (1, "A", 1e17)):
+            with pytest.raises(tcindex.Error, match="digits"):
+                writer.add(case, activity, "2024-03-01", resource=resource)
+        writer.add(2**53 + 1, "A", "2024-03-01", amount=1e17)
+    assert list(stored(None)) == ["9007199254740993"]
+
+
 def test_packed_input_is_read_whole():
     data = gzip.compress((EXAMPLE / "january.csv").read_bytes())
     subprocess.run([*COMMAND, "ingest", "-"], input=data, check=True, capture_output=True)

@@ -7,6 +7,8 @@ from collections.abc import Iterable
 from tcindex.errors import Error, shown
 from tcindex.readers.batch import BadRow
 
+NONE_GOOD = "No row that was read is good, so check the file, the choice of columns and the flags."
+
 
 def describe(row: BadRow) -> str:
     column = f", column {shown(row.column)}" if row.column else ""
@@ -22,11 +24,13 @@ class BadRows:
         self.rows: list[BadRow] = []
         """At least the first."""
 
-    def report(self, count: int, rows: Iterable[BadRow]) -> None:
+    def report(self, count: int, rows: Iterable[BadRow], some_good: bool = True) -> None:
+        """Skipping is advised only if `some_good`: otherwise the cause is the file's layout or a flag."""
         for row in rows:
             if not self.skip:
                 others = f" ({count - 1:,} more rows are bad too)" if count > 1 else ""
-                raise Error(f"{describe(row)}{others}. Correct it, or pass --skip-bad-rows to leave bad rows out.")
+                advice = "Correct it, or pass --skip-bad-rows to leave bad rows out." if some_good else NONE_GOOD
+                raise Error(f"{describe(row)}{others}. {advice}")
             if self.rows and not self.keep:
                 break
             self.rows.append(row)

@@ -11,6 +11,7 @@ from typing import NamedTuple
 import numpy as np
 import polars as pl
 
+from tcindex.errors import shown
 from tcindex.model import limits
 from tcindex.model.arrays import Array
 from tcindex.model.events import ACTIVITY, CASE, TIME, attribute_column
@@ -18,17 +19,17 @@ from tcindex.model.formulas import INERT
 from tcindex.model.traces import RESOURCE
 from tcindex.readers.bad_rows import BadRows
 from tcindex.readers.batch import TEXT_TYPES, BadRow, Batch
-from tcindex.readers.columns import parts_of, time_column
+from tcindex.readers.ids import LOST_DIGITS, rounded_ids
 from tcindex.readers.lifecycles import START, with_lifecycle
 from tcindex.readers.numbers import NumberReader
-from tcindex.readers.options import FileSummary
+from tcindex.readers.options import FileSummary, note, warn
+from tcindex.readers.placeholders import FAR_DATE, placeholders_among, without_words, without_zero_dates
 from tcindex.readers.roles import REQUIRED, imported_name, is_row_index
 from tcindex.readers.tables import text_of
+from tcindex.readers.time_columns import bound_of, parts_of, shared_date, time_column
 from tcindex.readers.timestamps import TimeParser
 
-_NO_TIME = ["na", "n/a", "null", "none", "nan", "nat", "-", "\\n"]
 _EXPORTED_TIME = r"^[0-9-]{10}T[0-9:]{8}\.[0-9]{6}Z$"
-_ROUNDED_ID = r"^[0-9](?:[.,][0-9]+)?[Ee]\+[0-9]{2}$"
 
 
 class _Problem(NamedTuple):
@@ -58,8 +59,14 @@ class EventMaker:
     numbers: NumberReader
     lifecycle: str
     bad_rows: BadRows
+    continued: bool = False
+    """Whether these are the later rows of a stream."""
     filtered: int = 0
     """Rows left out because they are not completions."""
+
+    @property
+    def some_good(self) -> bool:
+        return self.continued or self.summary.rows > 0
 
     def events(self, batch: Batch, columns: dict[str, pl.Series]) -> pl.DataFrame:
         roles = self.summary.columns
@@ -69,8 +76,8 @@ class EventMaker:
         activity = text_of(columns[roles["activity"]], roles["activity"], whole_floats=True)
         filler = self._filler_rows(case, columns)
         times, time_problems = self._times(columns, filler)
-        rounded = _Problem("case", case, case.str.contains(_ROUNDED_ID), "is an id that was rounded; export it as text")
-        problems = [*_label_problems("case", case), *_label_problems("activity", activity), rounded, *time_problems]
+        problems = [*_label_problems("case", case), *_label_problems("activity", activity)]
+        problems += [*self._id_problems(columns), *time_problems]
         left_out = self._report(batch, columns, problems, filler) | filler
 
         table = pl.DataFrame({CASE: case, ACTIVITY: activity, **times, **self._attributes(batch, columns)})
@@ -79,7 +86,21 @@ class EventMaker:
         self.summary.rows += table.height
         events = with_lifecycle(table, self.lifecycle, self.summary)
         self.filtered += max(table.height - events.height, 0)
+        for kind in placeholders_among(events[TIME]):
+            warn(
+                self.summary,
+                f"some events are dated {kind}, which looks like a placeholder for a missing time. "
+                "They count as real times, so delays and deadlines in their cases may be wrong.",
+            )
         return events
+
+    def _id_problems(self, columns: dict[str, pl.Series]) -> list[_Problem]:
+        roles = self.summary.columns
+        ids = {role: columns[roles[role]] for role in ("case", "activity", "resource") if role in roles}
+        return [
+            _Problem(role, values, rounded_ids(values), f"{LOST_DIGITS}; export the column as text")
+            for role, values in ids.items()
+        ]
 
     def _filler_rows(self, case: pl.Series, columns: dict[str, pl.Series]) -> pl.Series:
         """Blank rows, the header again where files were joined, and the line that SQL tools draw under it."""
@@ -97,21 +118,33 @@ class EventMaker:
     def _times(self, columns: dict[str, pl.Series], filler: pl.Series) -> tuple[dict[str, pl.Series], list[_Problem]]:
         """The end times, and the start times where they are needed. A row must have one of them."""
         roles = self.summary.columns
-        written = {"timestamp": self._written_times(roles["timestamp"], columns, filler)}
+        date = shared_date(roles, columns)
+        written = {"timestamp": self._written_times("timestamp", columns, filler)}
         absent = written["timestamp"].is_null()
-        if "start" in roles and (self.lifecycle == "split" or absent.any()):
-            written["start"] = self._written_times(roles["start"], columns, filler)
+        if "start" in roles and (date or self.lifecycle == "split" or absent.any()):
+            written["start"] = self._written_times("start", columns, filler)
             absent &= written["start"].is_null()
-        times, problems = {}, [_Problem("timestamp", written["timestamp"], absent, "is empty")]
-        for role, values in written.items():
-            parsed = times[START if role == "start" else TIME] = self.times.parse(values, roles[role])
-            problems.append(_Problem(role, values, values.is_not_null() & parsed.is_null(), self._time_problem()))
-        return times, problems
+        parsed = {role: self.times.parse(values, roles[role]) for role, values in written.items()}
+        if date and len(overnight := (parsed["timestamp"] < parsed["start"]).arg_true()):
+            role, days = ("start", -1) if bound_of(date) == "timestamp" else ("timestamp", 1)
+            moved = self.times.parse_shifted(written[role].gather(overnight), roles[role], days)
+            parsed[role] = parsed[role].scatter(overnight, moved)
+            note(self.summary, f"where an end is before its start on one {shown(date)}, midnight lies between them")
 
-    def _written_times(self, name: str, columns: dict[str, pl.Series], filler: pl.Series) -> pl.Series:
-        values = time_column(name, columns)
-        if values.dtype == pl.String and (values.str.len_bytes().min() or 0) < 5:  # type: ignore[operator]
-            filler = filler | values.str.to_lowercase().is_in(_NO_TIME).fill_null(False)
+        problems = [_Problem("timestamp", written["timestamp"], absent, "is empty")]
+        for role, values in written.items():
+            unread = values.is_not_null() & parsed[role].is_null()
+            if unread.any():
+                far = unread & text_of(values, role).str.contains(FAR_DATE)
+                problems.append(_Problem(role, values, far, "is not a time in range, and may be a placeholder"))
+                problems.append(_Problem(role, values, unread, self._time_problem()))
+        return {START if role == "start" else TIME: times for role, times in parsed.items()}, problems
+
+    def _written_times(self, role: str, columns: dict[str, pl.Series], filler: pl.Series) -> pl.Series:
+        roles = self.summary.columns
+        values = without_words(time_column(roles[role], columns, bool(shared_date(roles, columns))))
+        if "start" in roles:
+            values = without_zero_dates(values)
         return pl.select(pl.when(~filler).then(values)).to_series() if filler.any() else values
 
     def _time_problem(self) -> str:
@@ -148,7 +181,7 @@ class EventMaker:
 
         if len(rows) or batch.broken:
             in_order = heapq.merge(batch.broken, described(), key=lambda row: int(row.place.split()[1]))
-            self.bad_rows.report(len(rows) + len(batch.broken), in_order)
+            self.bad_rows.report(len(rows) + len(batch.broken), in_order, self.some_good or not (bad | filler).all())
         return bad
 
     def _attributes(self, batch: Batch, columns: dict[str, pl.Series]) -> dict[str, pl.Series]:

@@ -13,17 +13,19 @@ import polars as pl
 from tcindex.errors import Error
 from tcindex.readers.bad_rows import BadRows
 from tcindex.readers.batch import Batch
-from tcindex.readers.columns import choose_columns, time_column
+from tcindex.readers.columns import choose_columns
 from tcindex.readers.delimited import read_delimited
 from tcindex.readers.events import EventMaker, tidied
 from tcindex.readers.jsonlines import read_json_lines
 from tcindex.readers.numbers import NumberReader
 from tcindex.readers.options import FileSummary, ReadOptions, note
+from tcindex.readers.placeholders import without_blanks
 from tcindex.readers.roles import imported_name
 from tcindex.readers.sources import Source
 from tcindex.readers.spreadsheet import read_spreadsheet
 from tcindex.readers.tables import read_frame, read_parquet
-from tcindex.readers.timestamps import OrderUnsettled, TimeParser
+from tcindex.readers.time_columns import time_column
+from tcindex.readers.timestamps import TimeParser, Unsettled
 
 log = logging.getLogger("tcindex")
 
@@ -54,6 +56,8 @@ class Reading:
     learnt: dict[str, Any] = field(default_factory=dict)
     """To be remembered by the index."""
     filtered: int = 0
+    all_bad: bool = False
+    """Whether it has rows, and every one was skipped. A log without rows is merely empty."""
 
     @property
     def resource_column(self) -> str | None:
@@ -68,6 +72,7 @@ class LogReader:
     bad_rows: BadRows
     companions: Sequence[Log] = ()
     """All the logs of this call, whose dates may settle the order of day and month for one another."""
+    stored_attributes: Sequence[str] = ()
     _orders: dict[int, bool | None] = field(default_factory=dict)
 
     def read(self, source: Log, reading: Reading) -> Iterator[pl.DataFrame]:
@@ -75,14 +80,18 @@ class LogReader:
         summary, options = reading.summary, self.options
         times = self._time_parser(summary)
         times.fallback = lambda: self._order_from_elsewhere(source, summary)
-        maker = EventMaker(summary, times, NumberReader(summary, options.decimal), self.lifecycle, self.bad_rows)
+        numbers = NumberReader(summary, options.decimal)
+        continued = isinstance(source, Source) and source.skipped_lines > 0
+        maker = EventMaker(summary, times, numbers, self.lifecycle, self.bad_rows, continued)
+        bad_before = self.bad_rows.count
         for batch, columns in self._batches(source, reading, times):
             if columns is None:
-                self.bad_rows.report(len(batch.broken), batch.broken)
+                self.bad_rows.report(len(batch.broken), batch.broken, maker.some_good)
             else:
                 yield maker.events(batch, columns)
                 log.info(f"reading {summary.name}: {summary.rows:,} rows")
         reading.filtered = maker.filtered
+        reading.all_bad = self.bad_rows.count > bad_before and not maker.some_good
         if self.lifecycle != "ignore" and summary.rows and not {"lifecycle", "start"} & summary.columns.keys():
             note(summary, "no lifecycle column was found, so every event counts as complete (see --lifecycle-column)")
 
@@ -125,9 +134,11 @@ class LogReader:
             if not names.issuperset(columns):
                 first = not summary.columns
                 given = self.options.columns if first else summary.columns
-                summary.columns, decided = choose_columns(columns, given, remembered, summary.name)
+                summary.columns, learnt = choose_columns(
+                    columns, given, self.remembered, self.stored_attributes, summary
+                )
                 if first:
-                    reading.learnt["columns"] = decided
+                    reading.learnt |= learnt
                     self._recall_pattern(times, time_column(summary.columns["timestamp"], columns))
                 names = set(columns)
             yield batch, columns
@@ -137,7 +148,7 @@ class LogReader:
         pattern = self.remembered.get("timestamp_format")
         if pattern and not times.pattern and self.options.day_first is None and not values.dtype.is_temporal():
             trial = TimeParser(FileSummary(""), pattern, None, None)
-            if trial.parse(values.drop_nulls().head(20), "").count():
+            if trial.parse(without_blanks(values).drop_nulls().head(20), "").count():
                 times.pattern = pattern
                 note(times.summary, f"times were read as {pattern}, as before")
 
@@ -162,7 +173,7 @@ class LogReader:
                 for _, columns in self._batches(source, reading, times):
                     for role in ("timestamp", "start"):
                         if columns and (name := reading.summary.columns.get(role)):
-                            with suppress(OrderUnsettled):
+                            with suppress(Unsettled):
                                 times.parse(time_column(name, columns), name)
                     if times.day_first is not None:
                         break

@@ -66,8 +66,15 @@ class FileSummary:
     attributes: list[str] = field(default_factory=list)
     notes: list[str] = field(default_factory=list)
     """Every guess and adjustment, in words."""
+    warnings: list[str] = field(default_factory=list)
+    """What was stored as written but is probably wrong. Each is also issued as a Python warning."""
 
 
 def note(summary: FileSummary, text: str) -> None:
     if text not in summary.notes:
         summary.notes.append(text)
+
+
+def warn(summary: FileSummary, text: str) -> None:
+    if text not in summary.warnings:
+        summary.warnings.append(text)

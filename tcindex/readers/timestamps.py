@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable
+from copy import copy
 
 import numpy as np
 import polars as pl
@@ -20,6 +21,7 @@ from tcindex.readers.numeric_times import (
     spelled_out,
 )
 from tcindex.readers.options import FileSummary, note
+from tcindex.readers.placeholders import without_blanks
 from tcindex.readers.tables import text_of
 from tcindex.readers.zones import localised
 
@@ -30,6 +32,19 @@ _CLOCK = (
     r" ?(?:(?P<half>[ap])\.? ?m\b\.?|uhr)?"
 )
 _GENERAL = rf"^(?P<date>.+?)(?:(?:[ t_]|, ?| - ){_CLOCK} ?(?P<zone>[^0-9:., ].*?)?(?: (?P<year>[0-9]{{4}}))?)?$"
+_NO_DATE = r":|(?:[0-9]+[^0-9]+){3}[0-9]|[0-9]{8}[^0-9]+[0-9]"
+_YEAR_FIRST = r"[0-9]{4}[-/.][0-9]{1,2}[-/.][0-9]{1,2}"
+_OTHER_DATE = r"[0-9]{1,2}[-/.][0-9]{1,2}[-/.](?:[0-9]{4}|[0-9]{2})|[0-9]{8}|[0-9]{1,2}[-/]?[a-z]{3}[-/]?[0-9]{2,4}"
+_WHOLE_DATE = f"{_YEAR_FIRST}|{_OTHER_DATE}"
+# For what fits no other form: a mark between the date and the clock, or within the clock.
+_RARE_REWRITES = (
+    (r"^([0-9]{4}):([0-9]{2}):([0-9]{2})([ :])", "$1-$2-$3$4"),
+    (rf"^({_WHOLE_DATE})[ t_/:-]([0-9]{{2}})[-_]([0-9]{{2}})[-_]([0-9]{{2}})($|[.,z+ ])", "$1 $2:$3:$4$5"),
+    (rf"^({_WHOLE_DATE}) ?[/:@;|.] ?([0-9]{{1,2}}[:.][0-9]{{2}})", "$1 $2"),
+    (rf"^({_WHOLE_DATE})[/:]([0-9]{{2}})([0-9]{{2}})([0-9]{{2}})$", "$1 $2:$3:$4"),
+    # In XML, 2024-03-14-05:00 is a date with an offset.
+    (rf"^(?:({_OTHER_DATE})-([0-9]{{1,2}}[:.])|({_YEAR_FIRST})-([0-9]{{1,2}}(?:\.|:[0-9]{{2}}:)))", "$1$3 $2$4"),
+)
 _REWRITES = (
     (r"\s+", " "),
     (r"^([0-9]{8}|[0-9]{4}-[0-9]{2}-[0-9]{2})[ t_-]([0-9]{2})([0-9]{2})([0-9]{2})(\b|z)", "$1 $2:$3:$4$5"),
@@ -39,8 +54,8 @@ _REWRITES = (
 )
 
 
-class OrderUnsettled(Error):
-    """No date seen so far tells whether the day or the month comes first."""
+class Unsettled(Error):
+    """The rows so far do not tell how to read the times, such as whether the day or the month comes first."""
 
 
 class TimeParser:
@@ -54,6 +69,7 @@ class TimeParser:
         self.fallback: Callable[[], bool | None] = lambda: None
         self._order_given = day_first is not None
         self._kinds: dict[str, str | None] = {}
+        self._shift = 0
 
     def parse(self, column: pl.Series, name: str) -> pl.Series:
         """Null where the value is missing or is no time."""
@@ -61,6 +77,14 @@ class TimeParser:
             micros = self._typed(column.cast(pl.Datetime("us")) if column.dtype == pl.Date else column)
         else:
             micros = self._text(text_of(column, name, whole_floats=True), name)
+        return micros.set(~micros.is_between(EARLIEST, LATEST).fill_null(True), None)
+
+    def parse_shifted(self, column: pl.Series, name: str, days: int) -> pl.Series:
+        """The same times of day, so many days later. On a local clock, a day need not be 24 hours."""
+        shifted = copy(self)
+        shifted._shift = days * DAY
+        written, moved = self.parse(column, name), shifted.parse(column, name)
+        micros = moved.zip_with(moved.ne_missing(written), written + days * DAY)
         return micros.set(~micros.is_between(EARLIEST, LATEST).fill_null(True), None)
 
     def _typed(self, column: pl.Series) -> pl.Series:
@@ -134,12 +158,13 @@ class TimeParser:
         return micros.scatter(rest, self._general(values.gather(rest), name)) if len(rest) else micros
 
     def _general(self, values: pl.Series, name: str) -> pl.Series:
-        text = values.str.to_lowercase()
-        for pattern, replacement in _REWRITES:
-            text = text.str.replace_all(pattern, replacement)
-        parts = text.str.extract_groups(_GENERAL).struct.unnest()
-        dates = parts["date"] + (" " + parts["year"]).fill_null("")
-        readings = {date: read_date(date) for date in dates.drop_nulls().unique(maintain_order=True)}
+        text = _rewritten(values.str.to_lowercase(), _REWRITES)
+        parts, readings = _taken_apart(text)
+        if len(rare := (~parts["date"].is_in(pl.Series(list(readings), dtype=pl.String).implode())).arg_true()):
+            again, more = _taken_apart(_rewritten(text.gather(rare), _RARE_REWRITES))
+            parts = pl.DataFrame([part.scatter(rare, again[part.name]) for part in parts])
+            readings |= more
+        dates = parts["date"]
         field = "day_first" if self._settle(readings, values, dates, name) else "month_first"
         days = _mapped(dates, {date: getattr(reading, field) for date, reading in readings.items()})
         offsets = _mapped(parts["zone"], {zone: read_offset(zone) for zone in parts["zone"].drop_nulls().unique()})
@@ -174,7 +199,7 @@ class TimeParser:
                 self.day_first = fallback
             else:
                 example = values.filter(dates == next(iter(open_dates)))[0]
-                raise OrderUnsettled(
+                raise Unsettled(
                     f"{self.summary.name}: no date in {shown(name)} tells whether the day or the month comes first, "
                     f"as in {shown(example)}. Pass --day-first or --month-first."
                 )
@@ -182,7 +207,24 @@ class TimeParser:
         return self.day_first
 
     def _localised(self, local: pl.Series) -> pl.Series:
-        return localised(local, self.zone, self.summary)
+        return localised(local + self._shift if self._shift else local, self.zone, self.summary)
+
+
+def _rewritten(text: pl.Series, rewrites: tuple[tuple[str, str], ...]) -> pl.Series:
+    for pattern, replacement in rewrites:
+        text = text.str.replace_all(pattern, replacement)
+    return text
+
+
+def _taken_apart(text: pl.Series) -> tuple[pl.DataFrame, dict[str, DateReadings]]:
+    """The fields of each time, and the readings of each valid date."""
+    parts = text.str.extract_groups(_GENERAL).struct.unnest()
+    dates = parts["date"] + (" " + parts["year"]).fill_null("")
+    # A clock that was not split off makes every value distinct, and is not worth reading one by one.
+    distinct = dates.drop_nulls().unique(maintain_order=True)
+    readable = distinct.filter(~distinct.str.contains(_NO_DATE))
+    readings = {date: reading for date in readable if (reading := read_date(date)) != DateReadings()}
+    return parts.with_columns(date=dates), readings
 
 
 def _mapped(keys: pl.Series, mapping: dict[str, int | None]) -> pl.Series:
@@ -193,8 +235,7 @@ def _mapped(keys: pl.Series, mapping: dict[str, int | None]) -> pl.Series:
 def _may_start_with_year(readings: dict[str, DateReadings]) -> bool:
     """Whether dates such as 24-03-14 lie at least as close together when read year first."""
     short = {date: reading for date, reading in readings.items() if reading.year_first is not None}
-    valid = [reading for reading in readings.values() if reading != DateReadings()]
-    if not short or len(short) < len(valid):
+    if not short or len(short) < len(readings):
         return False
     spans = [
         int(np.ptp(days))
@@ -211,7 +252,9 @@ def looks_like_times(column: pl.Series) -> bool:
         return True
     if column.dtype != pl.String and not column.dtype.is_numeric():
         return False
-    sample = column.drop_nulls().head(50)
+    sample = without_blanks(column.drop_nulls().head(1000)).drop_nulls().head(50)
+    if sample.is_empty():
+        return False
     parser = TimeParser(FileSummary(""), None, None, day_first=True)
     try:
         micros = parser.parse(sample, "")

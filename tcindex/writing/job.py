@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import logging
 import os
+import warnings
 from collections.abc import Iterator
 from dataclasses import dataclass, field, replace
 from datetime import datetime
@@ -21,9 +22,9 @@ from tcindex.errors import Error
 from tcindex.model.events import ACTIVITY, CASE, SOURCE, TIME
 from tcindex.model.settings import WantedSettings
 from tcindex.model.times import from_micros
-from tcindex.readers.bad_rows import BadRows, describe
+from tcindex.readers.bad_rows import NONE_GOOD, BadRows, describe
 from tcindex.readers.log_reader import Log, LogReader, Reading, remember
-from tcindex.readers.options import FileSummary, ReadOptions, note
+from tcindex.readers.options import FileSummary, ReadOptions, note, warn
 from tcindex.readers.sources import Source, list_files, sources_in_file
 from tcindex.readers.tables import is_table, to_frame
 from tcindex.reports.output import replacing
@@ -72,7 +73,9 @@ class Job:
             self.history.commit()
 
     def reader(self, catalog: Catalog, logs: list[Log]) -> LogReader:
-        return LogReader(self.options, catalog.remembered, catalog.settings.lifecycle, self.bad_rows, logs)
+        return LogReader(
+            self.options, catalog.remembered, catalog.settings.lifecycle, self.bad_rows, logs, catalog.attributes
+        )
 
     def finish(self, change: Transaction, readings: list[Reading]) -> None:
         """Record how the files were read. Skipped rows are saved first: no commit may lose them."""
@@ -84,8 +87,8 @@ class Job:
                 note(reading.summary, "earlier files had a resource column, but none was found here (see --resource)")
             if reading.resource_column not in (None, *catalog.resource_columns):
                 catalog.resource_columns.append(str(reading.resource_column))
+        self._review(readings)
         self.readings += readings
-        self._save_bad_rows()
         log.info("committing")
 
     def fold_readings(self) -> None:
@@ -96,18 +99,21 @@ class Job:
             whole.summary.rows += later.summary.rows
             for text in later.summary.notes:
                 note(whole.summary, text)
+            for text in later.summary.warnings:
+                warn(whole.summary, text)
         self.readings = [whole]
 
     def dry_run(self, logs: list[Log]) -> IngestSummary:
         catalog = self.stored_catalog()
-        self.readings = [Reading(FileSummary(name_of(source))) for source in logs]
+        readings = [Reading(FileSummary(name_of(source))) for source in logs]
         preview: list[tuple[str, str, datetime]] = []
-        for events in _numbered(self.reader(catalog, logs), logs, self.readings):
+        for events in _numbered(self.reader(catalog, logs), logs, readings):
             if events.height:
                 self.tally.add(Tally(events.height, times=time_span(events)))
                 first = events.select(CASE, ACTIVITY, TIME).head(_PREVIEW_ROWS - len(preview))
                 preview += [(case, activity, from_micros(time)) for case, activity, time in first.rows()]
-        self._save_bad_rows()
+        self._review(readings)
+        self.readings = readings
         return replace(self.summary(), preview=preview)
 
     def stored_catalog(self) -> Catalog:
@@ -134,6 +140,24 @@ class Job:
             files=[reading.summary for reading in self.readings],
             first_bad_row=describe(bad.rows[0]) if bad.rows else None,
         )
+
+    def require_good_rows(self, readings: list[Reading]) -> None:
+        """Input without rows is fine. Input whose rows were all skipped is not."""
+        if self.bad_rows.count and not any(reading.summary.rows for reading in readings):
+            raise Error(f"{describe(self.bad_rows.rows[0])}. {NONE_GOOD}")
+
+    def _review(self, readings: list[Reading]) -> None:
+        """Save the skipped rows, and say what is doubtful. A stream is judged at its end, and says each thing once."""
+        self._save_bad_rows()
+        if not self.history:
+            self.require_good_rows(readings)
+        said = {text for reading in self.readings for text in reading.summary.warnings}
+        for reading in readings:
+            if reading.all_bad and not self.history:
+                warn(reading.summary, "every row is bad, so nothing of it was stored. Check its columns and the flags.")
+            for text in reading.summary.warnings:
+                if text not in said:
+                    warnings.warn(f"{reading.summary.name}: {text}", stacklevel=1)
 
     def _save_bad_rows(self) -> None:
         if self.bad_rows_file:

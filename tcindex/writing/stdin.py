@@ -23,7 +23,7 @@ from tcindex.readers.log_reader import Log
 from tcindex.readers.options import FileSummary
 from tcindex.readers.roles import roles_named
 from tcindex.readers.sources import Source, detect_format, is_packed, sources_in_bytes
-from tcindex.readers.timestamps import OrderUnsettled
+from tcindex.readers.timestamps import Unsettled
 from tcindex.writing.job import Job
 from tcindex.writing.summary import IngestSummary
 
@@ -62,6 +62,7 @@ def ingest_stdin(job: Job, batch_size: int, batch_seconds: float, dry_run: bool)
         if not job.readings:
             raise
         raise Error(f"{error} Everything up to line {stream.lines_done:,} is stored.") from error
+    job.require_good_rows(job.readings)
     return job.summary()
 
 
@@ -98,7 +99,7 @@ class _Stream:
         while size := self._whole_rows(batch_size, ended):
             try:
                 self._run(size)
-            except OrderUnsettled:
+            except Unsettled:
                 self._run_if_settled(ended)
                 return
         if len(self.buffer) > limits.RECORD_BYTES:
@@ -107,14 +108,14 @@ class _Stream:
             self._run(0)
 
     def _run_if_settled(self, ended: bool) -> None:
-        """A later date may tell whether the day or the month comes first. Until then nothing can be stored."""
+        """Later rows may tell the order of day and month, or the time column. Until then nothing can be stored."""
         try:
             self._run(self._whole_rows(sys.maxsize, ended))
-        except OrderUnsettled as error:
+        except Unsettled as error:
             if ended or len(self.buffer) > limits.RECORD_BYTES:
                 raise
             if not self._warned:
-                log.warning(f"{error} Waiting for a date that does; nothing is stored meanwhile.")
+                log.warning(f"{error} Waiting for rows that settle it; nothing is stored meanwhile.")
                 self._warned = True
 
     def _take_header(self, ended: bool) -> bool:

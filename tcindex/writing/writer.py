@@ -12,6 +12,8 @@ from tcindex.model import limits
 from tcindex.model.settings import WantedSettings
 from tcindex.model.texts import as_text
 from tcindex.model.times import parse_instant, parse_zone
+from tcindex.readers.ids import LOST_DIGITS, is_rounded_id
+from tcindex.readers.roles import XES_NAMES, exported_name, rank
 from tcindex.store.files import PathLike, index_path
 from tcindex.writing.forks import call_unforked
 from tcindex.writing.summary import IngestSummary
@@ -73,6 +75,7 @@ class Writer:
         if len(values) > limits.ATTRIBUTES:
             raise Error(f"the event has more than {limits.ATTRIBUTES:,} attributes. Pass fewer.")
         row = (_text("the case", case), time, _text("the activity", activity))
+        _require_whole_ids(row[0], row[2], values)
         with self._lock:
             if self._closed:
                 raise Error("this Writer is closed. Make a new one.")
@@ -126,11 +129,17 @@ def _text(what: str, value: object) -> str:
     return text
 
 
+def _require_whole_ids(case: str, activity: str, values: dict[str, str]) -> None:
+    """What would be a bad row must not get into the buffer, which could then never be flushed."""
+    for name, text in (("case", case), ("activity", activity), *values.items()):
+        if is_rounded_id(text) and (name in ("case", "activity") or rank("resource", name) is not None):
+            raise Error(f"the {name} {shown(text)} {LOST_DIGITS}. Pass it as text or as an int.")
+
+
 def _commit(job: Job, rows: list[_Row]) -> Job:
     import polars as pl
 
     from tcindex.readers.jsonlines import record_columns
-    from tcindex.readers.roles import XES_NAMES, exported_name
 
     cases, times, _, activities, attributes = zip(*rows, strict=True)
     essential = (pl.Series(cases), pl.Series(activities), pl.Series(times).cast(pl.Datetime("us", "UTC")))
