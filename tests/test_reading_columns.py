@@ -168,3 +168,14 @@ def test_an_empty_export_is_fine_but_one_without_a_good_row_is_not():
     with pytest.warns(UserWarning, match="log.csv: every row is bad"):
         assert tcindex.ingest(["good.csv", "log.csv"], skip_bad_rows=True).events == 1
     assert ingest({"timestamp": []}, [], skip_bad_rows=True).events == 0
+
+
+def test_a_log_without_a_completion_gets_a_warning():
+    with pytest.warns(UserWarning, match="no row has the lifecycle complete"):
+        assert ingest({"timestamp": MOMENTS, "lifecycle": ["done"] * 4}, lifecycle="complete").events == 0
+
+
+def test_a_remembered_due_date_gets_a_warning():
+    ingest({"Due": OF_THE_CASE}, timestamp="Due")
+    with pytest.warns(UserWarning, match="'Due' never changes"):
+        assert ingest({"Due": OF_THE_CASE}).duplicates == 4

@@ -108,10 +108,12 @@ class TimeTest:
         """Warn if the rows speak against a column that its name or earlier files have settled."""
         if rank("timestamp", name) == STANDARD or not self._spread(name).constant:
             return
-        if rivals := [other for other in self._rivals(name) if self.varies(other)]:
+        rivals = [other for other in self._rivals(name) if self.varies(other)]
+        if rivals or not _may_be_event_time(name):
+            unlike = f", unlike {listed(rivals)}" if rivals else ""
             warn(
                 self.summary,
-                f"the timestamp {shown(name)} never changes within a case, unlike {listed(rivals)}. "
+                f"the timestamp {shown(name)} never changes within a case{unlike}. "
                 "If it is a date of the case, ingest into a new index with --timestamp.",
             )
         else:

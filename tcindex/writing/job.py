@@ -155,6 +155,8 @@ class Job:
         for reading in readings:
             if reading.all_bad and not self.history:
                 warn(reading.summary, "every row is bad, so nothing of it was stored. Check its columns and the flags.")
+            if 0 < reading.filtered == reading.summary.rows and not self.history:
+                warn(reading.summary, "no row has the lifecycle complete, so nothing of it was stored.")
             for text in reading.summary.warnings:
                 if text not in said:
                     warnings.warn(f"{reading.summary.name}: {text}", stacklevel=1)
