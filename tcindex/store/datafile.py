@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import errno
 import os
 import resource
 from pathlib import Path
@@ -10,22 +11,38 @@ from typing import Any
 import lmdb
 
 from tcindex.errors import DamageError, Error
-from tcindex.store import files, layout
+from tcindex.store import files, layout, lockfile
 from tcindex.store.catalog import Catalog, read_catalog
+from tcindex.store.lockfile import CannotRegister, StrandedSemaphores, WriterSemaphore
 
 _HUGE_MAP = 1 << 40
 _HEADROOM = 32 << 20
 _SMALLEST_FILE = 2 * 4096
 
+TOO_MANY_READERS = f"it has too many readers: {lockfile.READERS} calls are running. Try again when some have ended."
+
 
 class DataFile:
     """An open LMDB environment with its fixed set of sub-databases."""
 
-    def __init__(self, env: Any, databases: dict[str, Any], path: Path) -> None:
+    def __init__(
+        self, env: Any, databases: dict[str, Any], path: Path, semaphore: WriterSemaphore | None = None
+    ) -> None:
         self.env = env
         self.databases = databases
         self.path = path
+        self._semaphore = semaphore
         self._catalog: tuple[int, Catalog] | None = None
+
+    def close(self) -> None:
+        _close(self.env, self._semaphore)
+
+    def begin_writing(self) -> Any:
+        """A write transaction, with nothing of killed processes in its way."""
+        self.env.reader_check()
+        if self._semaphore:
+            self._semaphore.free()
+        return self.env.begin(write=True)
 
     def catalog(self, txn: Any) -> Catalog:
         cached = self._catalog
@@ -37,6 +54,16 @@ class DataFile:
         """LMDB may leave free pages at the end unwritten. Add them, so that a short file is suspect."""
         if self.path.stat().st_size < (size := _used_bytes(self.env)):
             os.truncate(self.path, size)
+
+    def trim(self) -> None:
+        """Cut off what a commit that failed wrote past the last page."""
+        if self.path.stat().st_size > (size := _used_bytes(self.env)):
+            os.truncate(self.path, size)
+
+    def tree_pages(self, txn: Any) -> int:
+        """The pages that a commit copies when it changes them: all but those of large values."""
+        trees = map(txn.stat, self.databases.values())
+        return sum(tree["branch_pages"] + tree["leaf_pages"] for tree in trees)
 
 
 def create_draft(path: Path, least_map: int) -> DataFile:
@@ -51,11 +78,20 @@ def open_data(folder: Path, writable: bool, locking: bool, least_map: int) -> Da
     size = path.stat().st_size
     if size == 0:
         raise DamageError(f"{layout.DATA_FILE} is empty")
+    least = max(least_map, size)
     try:
-        env = _map(folder, max(least_map, size), readonly=not writable, lock=locking, create=False)
+        if locking:
+            env = _register(folder, least, readonly=not writable, create=False)
+        else:
+            env = _map(folder, least, readonly=True, lock=False, create=False)
     except (lmdb.InvalidError, lmdb.VersionMismatchError):
         raise DamageError(f"{layout.DATA_FILE} is truncated or is not an LMDB file") from None
+    semaphore = None
     try:
+        if writable:
+            # Opening a sub-database takes the write lock.
+            semaphore = WriterSemaphore(folder)
+            semaphore.free()
         # Touching a page past the end of the file would kill the process with SIGBUS.
         if size < _SMALLEST_FILE or (_used_bytes(env) > path.stat().st_size and _lacks_pages(env, path)):
             raise DamageError(f"{layout.DATA_FILE} is truncated")
@@ -65,9 +101,43 @@ def open_data(folder: Path, writable: bool, locking: bool, least_map: int) -> Da
         except lmdb.NotFoundError:
             raise DamageError("a sub-database is missing") from None
     except BaseException:
-        env.close()
+        _close(env, semaphore)
         raise
-    return DataFile(env, databases, path)
+    return DataFile(env, databases, path, semaphore)
+
+
+def _register(folder: Path, least: int, **options: Any) -> Any:
+    """Open with the lock file."""
+    while True:
+        try:
+            return _map(folder, least, **options)
+        except lmdb.ReadersFullError as error:
+            if not lockfile.clear_dead_readers(folder):
+                raise CannotRegister(TOO_MANY_READERS, may_pass=True) from error
+        except lmdb.LockError as error:
+            raise CannotRegister(
+                f"a process with the same process id ({os.getpid()}) has it open, probably in another container, and "
+                "LMDB cannot tell the two apart. Close it there, or let the containers share one PID namespace.",
+                may_pass=True,
+            ) from error
+        except lmdb.Error as error:
+            if type(error) not in (lmdb.Error, lmdb.ReadonlyError, lmdb.DiskError):
+                raise
+            if str(error).endswith(os.strerror(errno.EEXIST)):
+                raise StrandedSemaphores(
+                    "another user's killed process left LMDB's semaphores behind. Run `tcindex compact`."
+                ) from error
+            raise CannotRegister(
+                f"LMDB cannot set up its locks ({error}). Close it in other users' programs, "
+                "and check its permissions and the free disk space.",
+                may_pass=not isinstance(error, lmdb.DiskError),
+            ) from error
+
+
+def _close(env: Any, semaphore: WriterSemaphore | None) -> None:
+    env.close()
+    if semaphore:
+        semaphore.close()
 
 
 def structural_problems(path: Path) -> list[str]:
@@ -92,7 +162,7 @@ def _used_bytes(env: Any) -> int:
 
 def _map(path: Path, least: int, **options: Any) -> Any:
     """A huge map costs nothing, so take one, unless address space is rationed."""
-    options |= {"max_dbs": len(layout.DATABASES), "max_readers": 512, "mode": 0o777}
+    options |= {"max_dbs": len(layout.DATABASES), "max_readers": lockfile.READERS, "mode": 0o777}
     if resource.getrlimit(resource.RLIMIT_AS)[0] == resource.RLIM_INFINITY:
         try:
             return lmdb.open(str(path), map_size=max(_HUGE_MAP, 2 * least), **options)
@@ -121,6 +191,7 @@ def _check_version(env: Any, folder: Path) -> None:
 
 
 def copy_compacted(data: DataFile, destination: Path) -> None:
+    data.env.reader_check()
     with destination.open("wb") as file:
         data.env.copyfd(file.fileno(), compact=True)
     files.sync(destination)

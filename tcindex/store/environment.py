@@ -2,11 +2,13 @@
 
 from __future__ import annotations
 
+import logging
 import os
 import struct
 import threading
+import time
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager, nullcontext
+from contextlib import contextmanager, nullcontext, suppress
 from pathlib import Path
 from typing import Any
 
@@ -14,8 +16,14 @@ import lmdb
 
 from tcindex.errors import DamageError, Error
 from tcindex.store import files, layout
-from tcindex.store.datafile import DataFile, copy_compacted, create_draft, open_data
+from tcindex.store.datafile import TOO_MANY_READERS, DataFile, copy_compacted, create_draft, open_data
+from tcindex.store.lockfile import CannotRegister, StrandedSemaphores
 from tcindex.store.snapshot import Snapshot
+
+log = logging.getLogger("tcindex")
+
+PATIENCE_SECONDS = 10.0
+"""How long a writer tries to register: enough for a command to end, while an open notebook never would."""
 
 _registry: dict[str, Environment] = {}
 _registry_lock = threading.RLock()
@@ -36,6 +44,8 @@ def explaining(folder: Path) -> Iterator[None]:
         ) from error
     except (lmdb.MemoryError, MemoryError) as error:
         raise Error(f"out of memory for the index {folder}. Free some, or raise `ulimit -v`.") from error
+    except lmdb.ReadersFullError as error:
+        raise Error(f"cannot use the index {folder}: {TOO_MANY_READERS}") from error
     except (lmdb.Error, OSError) as error:
         raise Error(
             f"cannot use the index {folder}: {error}. Check its permissions and the free disk space."
@@ -52,6 +62,7 @@ class Environment:
         self._identity: tuple[int, ...] = ()
         self._size = 0
         self._writable = False
+        self._registered = True
         self._least_map = 0
         self._reset_locks()
 
@@ -93,74 +104,137 @@ class Environment:
     @contextmanager
     def snapshot(self) -> Iterator[Snapshot]:
         """The index as it is now. Do not nest this with another transaction: a reopening would deadlock."""
-        with self._retained(), explaining(self.folder), self._isolation():
-            while True:
-                with self._using(False) as data:
-                    try:
-                        txn = data.env.begin(buffers=True)
-                    except lmdb.MapResizedError:
-                        self._identity = ()
-                        continue
-                    with txn:
-                        try:
-                            yield Snapshot(txn, data.databases, data.catalog(txn), self._size)
-                        except DECODING_ERRORS as error:
-                            raise Error(
-                                f"cannot decode the index {self.folder} ({error!r}). "
-                                "Run `tcindex verify` to see whether it is damaged."
-                            ) from error
-                        return
+        with self._retained(), explaining(self.folder), self._reading() as (data, txn):
+            try:
+                yield Snapshot(txn, data.databases, data.catalog(txn), self._size)
+            except DECODING_ERRORS as error:
+                raise Error(
+                    f"cannot decode the index {self.folder} ({error!r}). "
+                    "Run `tcindex verify` to see whether it is damaged."
+                ) from error
+
+    def open_for_writing(self) -> None:
+        """Fail now, and not after the work, if `write` could not start."""
+        with self._writing():
+            pass
 
     def write(self, change: Callable[[Any, dict[str, Any]], None]) -> None:
         """Commit `change(txn, databases)`, running it again if the map had to grow."""
         while True:
-            with self._using(True) as data:
+            with self._writing() as data:
                 try:
-                    data.env.reader_check()
-                    with data.env.begin(write=True) as txn:
+                    with data.begin_writing() as txn:
                         change(txn, data.databases)
                     data.pad()
                     return
                 except (lmdb.MapFullError, lmdb.MapResizedError):
                     self._least_map = data.env.info()["map_size"] * 5 // 4
                     self._identity = ()
+                except BaseException:
+                    with suppress(lmdb.Error, OSError):
+                        data.trim()
+                    raise
+
+    def trim(self) -> None:
+        """Give back the space of a commit that was cut short. Only for the holder of the writer's lock."""
+        with self._reading() as (data, _):
+            data.trim()
+
+    def tree_pages(self) -> int:
+        with self._reading() as (data, txn):
+            return data.tree_pages(txn)
 
     def copy_to(self, destination: Path) -> None:
-        with self._isolation(), self._using(False) as data:
+        with self._reading() as (data, txn):
+            # The copy has its own transaction, and may need this one's slot.
+            txn.abort()
             copy_compacted(data, destination)
 
-    def _isolation(self) -> Any:
-        """A reader that cannot sign LMDB's lock file is invisible to writers, so it keeps them out."""
-        return files.without_writers(self.folder) if self._lockless() else nullcontext()
+    @contextmanager
+    def _reading(self) -> Iterator[tuple[DataFile, Any]]:
+        """A reader that cannot register in LMDB's lock file is invisible to writers, so it keeps them out."""
+        isolated = not self._registered
+        while True:
+            with files.without_writers(self.folder) if isolated else nullcontext():
+                try:
+                    data = self._enter(write=False, isolated=isolated)
+                except CannotRegister:
+                    isolated = True
+                    continue
+                try:
+                    if (txn := self._begin(data)) is not None:
+                        with txn:
+                            yield data, txn
+                        return
+                finally:
+                    self._leave()
 
-    def _lockless(self) -> bool:
-        lock = f"{self.folder}/{layout.LOCK_FILE}"
-        path = lock if os.path.exists(lock) else self.folder
-        return os.path.exists(path) and not os.access(path, os.W_OK, effective_ids=True)
+    def _begin(self, data: DataFile) -> Any:
+        """A read transaction, or None after taking steps for the next attempt."""
+        try:
+            return data.env.begin(buffers=True)
+        except lmdb.ReadersFullError:
+            if not data.env.reader_check():
+                self._identity = ()
+        except lmdb.MapResizedError:
+            self._identity = ()
+        return None
 
     @contextmanager
-    def _using(self, write: bool) -> Iterator[DataFile]:
+    def _writing(self) -> Iterator[DataFile]:
+        deadline = None
+        while True:
+            try:
+                data = self._enter(write=True, isolated=False)
+                break
+            except CannotRegister as error:
+                if deadline is None and error.may_pass:
+                    log.warning(f"waiting up to {PATIENCE_SECONDS:g} s for the index {self.folder}: {error}")
+                    deadline = time.monotonic() + PATIENCE_SECONDS
+                if deadline is None or time.monotonic() > deadline:
+                    raise Error(f"cannot write the index {self.folder}: {error}") from error
+                time.sleep(0.05)
+        try:
+            yield data
+        finally:
+            self._leave()
+
+    def _enter(self, write: bool, isolated: bool) -> DataFile:
+        """Keep the file open until `_leave`. Only an `isolated` caller may get it without the lock file."""
         # The gate holds new transactions back while a reopening waits for the running ones.
         with self._gate, self._idle:
             if self._data is None or (write and not self._writable) or self._replaced():
                 self._idle.wait_for(lambda: not self._active)
                 self._close()
-                self._data = self._open(write)
-            data = self._data
+                try:
+                    self._data = self._open(write, locking=True)
+                except CannotRegister:
+                    if not isolated:
+                        raise
+                    self._data = self._open(write, locking=False)
+            if not (self._registered or isolated):
+                raise CannotRegister("another thread opened it without its lock file")
             self._active += 1
-        try:
-            yield data
-        finally:
-            with self._idle:
-                self._active -= 1
-                self._idle.notify_all()
+            return self._data
 
-    def _open(self, write: bool) -> DataFile:
+    def _leave(self) -> None:
+        with self._idle:
+            self._active -= 1
+            self._idle.notify_all()
+
+    def _open(self, write: bool, locking: bool) -> DataFile:
         files.require_index(self.folder)
-        with files.opening(self.folder):
-            data = open_data(self.folder, write, write or not self._lockless(), self._least_map)
+        try:
+            return self._open_files(write, locking)
+        except StrandedSemaphores:
+            files.renew_lock_file(self.folder)
+            return self._open_files(write, locking)
+
+    def _open_files(self, write: bool, locking: bool) -> DataFile:
+        with files.opening(self.folder, locking):
+            data = open_data(self.folder, write, locking, self._least_map)
             self._identity, self._size = self._stat()
-        self._writable = write
+        self._writable, self._registered = write, locking
         return data
 
     def _replaced(self) -> bool:
@@ -185,7 +259,7 @@ class Environment:
     def _close(self) -> None:
         data, self._data = self._data, None
         if data is not None:
-            data.env.close()
+            data.close()
 
     def _reset_locks(self) -> None:
         self._gate = threading.Lock()
@@ -214,7 +288,7 @@ class Draft(Environment):
     def close(self) -> None:
         self._close()
 
-    def _open(self, write: bool) -> DataFile:
+    def _open(self, write: bool, locking: bool) -> DataFile:
         self._identity, self._writable = (1,), True
         return create_draft(self._path, self._least_map)
 

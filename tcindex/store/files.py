@@ -2,25 +2,27 @@
 
 from __future__ import annotations
 
+import fcntl
 import logging
 import os
 import shutil
+import stat
+import threading
 from collections.abc import Iterator
-from contextlib import contextmanager, suppress
+from contextlib import AbstractContextManager, contextmanager, nullcontext, suppress
 from pathlib import Path
 
 from tcindex.errors import Error
+from tcindex.store import lockfile, ownership
 from tcindex.store.layout import DATA_FILE, LOCK_FILE, SCRATCH_FOLDER
-
-try:
-    import fcntl
-except ImportError as error:
-    raise ImportError("tcindex needs POSIX file locks. On Windows, run it under WSL.") from error
 
 log = logging.getLogger("tcindex")
 
 PathLike = str | os.PathLike[str]
 DEFAULT_INDEX = "events.tcindex"
+
+# Who holds a folder's lock: the process, the thread, and the folder's real path.
+_holders: set[tuple[int, int, str]] = set()
 
 
 def index_path(path: PathLike | None) -> Path:
@@ -76,16 +78,46 @@ def _locked(path: Path, exclusive: bool, waiting: str = "") -> Iterator[None]:
 
 
 @contextmanager
-def without_writers(folder: Path) -> Iterator[None]:
-    with _locked(folder, False, f"waiting for a writer to finish with {folder}"):
-        yield
+def _folder_locked(folder: Path, exclusive: bool, waiting: str) -> Iterator[None]:
+    holder = _holder(folder)
+    with _locked(folder, exclusive, waiting):
+        _holders.add(holder)
+        try:
+            yield
+        finally:
+            _holders.discard(holder)
+
+
+def _holder(folder: Path) -> tuple[int, int, str]:
+    return os.getpid(), threading.get_ident(), os.path.realpath(folder)
+
+
+def without_writers(folder: Path) -> AbstractContextManager[None]:
+    if _holder(folder) in _holders:
+        # A writer that reads would otherwise wait for itself.
+        return nullcontext()
+    return _folder_locked(folder, False, f"waiting for a writer to finish with {folder}")
 
 
 @contextmanager
-def opening(folder: Path) -> Iterator[None]:
-    """Keep `install` from swapping the data file between LMDB's opening of its two files."""
-    with _locked(folder / DATA_FILE, False):
+def opening(folder: Path, locking: bool) -> Iterator[None]:
+    """Keep `install` from swapping the data file between LMDB's opening of its two files.
+
+    With `locking`, it sees to the lock file first, or raises `CannotRegister`.
+    """
+    data = folder / DATA_FILE
+    with _locked(data, False):
+        if not locking or lockfile.is_ready(folder):
+            yield
+            return
+    with _locked(data, True):
+        lockfile.make_ready(folder)
         yield
+
+
+def renew_lock_file(folder: Path) -> None:
+    with _locked(folder / DATA_FILE, True):
+        lockfile.renew_if_unused(folder)
 
 
 @contextmanager
@@ -100,12 +132,11 @@ def sole_writer(folder: Path, create: bool) -> Iterator[Path]:
         folder.mkdir(parents=True, exist_ok=True)
         ours = False
         try:
-            with _locked(folder, True, f"waiting for another writer to finish with {folder}"):
+            with _folder_locked(folder, True, f"waiting for another writer to finish with {folder}"):
                 ours = True
                 scratch = folder / SCRATCH_FOLDER
-                shutil.rmtree(scratch, ignore_errors=True)
                 try:
-                    scratch.mkdir()
+                    _renew_scratch(scratch)
                     yield scratch
                 finally:
                     shutil.rmtree(scratch, ignore_errors=True)
@@ -119,21 +150,54 @@ def sole_writer(folder: Path, create: bool) -> Iterator[Path]:
                 raise
 
 
+def _renew_scratch(scratch: Path) -> None:
+    shutil.rmtree(scratch, ignore_errors=True)
+    if scratch.exists():
+        raise Error(
+            f"cannot remove {scratch}, which a killed writer left. Have {ownership.owner_name(scratch)} delete it."
+        )
+    scratch.mkdir()
+    # If this writer is killed, any other must be able to empty it.
+    ownership.copy_rights(scratch.parent, scratch, stat.S_IRWXU)
+
+
+def require_replaceable(folder: Path, scratch: Path) -> None:
+    """Find out now, and not after the work, that a new data file would shut the owner out."""
+    data, trial = folder / DATA_FILE, scratch / "trial"
+    trial.touch()
+    if not ownership.copy_rights(data, trial):
+        raise Error(
+            f"a new {data} would be yours, and {ownership.owner_name(data)} could no longer write it. "
+            "Have its owner or root do this."
+        )
+
+
 def install(draft: Path, folder: Path) -> None:
     """Make a finished data file the index's, in one rename."""
-    data = folder / DATA_FILE
+    data, lock = folder / DATA_FILE, folder / LOCK_FILE
     if data.exists():
-        shutil.copymode(data, draft)
-        with suppress(PermissionError):
-            os.chown(draft, data.stat().st_uid, data.stat().st_gid)
+        ownership.copy_rights(data, draft)
+        _draft_lock_file(new_lock := draft.with_name(LOCK_FILE), lock, data)
         with _locked(data, True):
             # A lock file describes one data file. Open readers keep the old pair until their next call.
-            (folder / LOCK_FILE).unlink(missing_ok=True)
+            new_lock.replace(lock)
             draft.replace(data)
     else:
+        ownership.give_to_owner_of(folder, draft)
         draft.replace(data)
+        # This makes the lock file, which readers without write permission could not.
+        with suppress(lockfile.CannotRegister), opening(folder, locking=True):
+            pass
     sync(folder)
     sync(folder.parent)
+
+
+def _draft_lock_file(new_lock: Path, lock: Path, data: Path) -> None:
+    """The old lock file may be open to more users than the data is. One with another owner is a stray."""
+    if lock.exists() and lock.stat().st_uid == data.stat().st_uid and lockfile.create(new_lock, lock):
+        return
+    new_lock.unlink(missing_ok=True)
+    lockfile.create(new_lock, data)
 
 
 def sync(path: Path) -> None:

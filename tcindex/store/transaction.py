@@ -1,11 +1,14 @@
 """An all-or-nothing change to an index.
 
 LMDB keeps a transaction's pages on the heap, so a large change is stored in several LMDB commits. Readers
-ignore segments that the catalog does not list, and only the last commit writes the catalog.
+ignore segments that the catalog does not list, and only the last commit writes the catalog. The file never
+shrinks, so on a disk that is filling up, those commits wait until the change is complete and known to fit.
 """
 
 from __future__ import annotations
 
+import mmap
+import shutil
 from collections.abc import Iterable, Iterator
 from contextlib import AbstractContextManager, closing, contextmanager, suppress
 from pathlib import Path
@@ -17,13 +20,16 @@ from tcindex.errors import Error
 from tcindex.model import limits
 from tcindex.model.arrays import Array
 from tcindex.model.settings import WantedSettings
-from tcindex.store import files, layout, manifests
+from tcindex.store import files, layout, manifests, ownership
 from tcindex.store.catalog import Catalog, SegmentInfo, write_catalog, write_format
 from tcindex.store.environment import Draft, Environment, explaining
 from tcindex.store.layout import NUMBER_KEY, Part
 from tcindex.store.snapshot import Snapshot
+from tcindex.store.spool import Batch, Spool, stored_bytes
 
 BUFFER_BYTES = 16 << 20
+SPARE_BYTES = 1 << 30
+"""What a change that may yet fail leaves free on the disk, besides the room that `compact` needs."""
 
 
 class Transaction:
@@ -44,8 +50,10 @@ class Transaction:
         self.old_segments = set(self.catalog.segments)
         """The segments that `snapshot` can read."""
         self._dead: dict[int, Array] = {}
-        self._buffer: list[tuple[int, int, Part]] = []
+        self._buffer: Batch = []
         self._buffered = 0
+        self._spool = Spool(scratch)
+        self._new_records = self._new_bytes = 0
 
     def snapshot(self) -> AbstractContextManager[Snapshot]:
         """The index as it was before this transaction. Leave it before adding a segment."""
@@ -73,7 +81,24 @@ class Transaction:
             self._buffer.append((number, ordinal, part))
             self._buffered += sum(map(len, part.values))
             if self._buffered > BUFFER_BYTES:
-                self._flush(publish=False)
+                self._set_aside()
+
+    def _set_aside(self) -> None:
+        if self._target is self._source and self._disk_is_tight():
+            self._spool.push(self._buffer)
+            self._count(self._buffer)
+        else:
+            self._write(self._buffer, publish=False)
+        self._buffer, self._buffered = [], 0
+
+    def _disk_is_tight(self) -> bool:
+        size = (self._target.folder / layout.DATA_FILE).stat().st_size
+        return shutil.disk_usage(self.scratch).free < size + SPARE_BYTES
+
+    def _count(self, batch: Batch) -> None:
+        for _, _, part in batch:
+            self._new_records += len(part.values)
+            self._new_bytes += stored_bytes(part)
 
     def dead_cases(self, snapshot: Snapshot, number: int) -> Array:
         """A mask of the segment's dead cases, those that died in this transaction included."""
@@ -94,18 +119,37 @@ class Transaction:
         self._dead.pop(number, None)
 
     def commit(self) -> None:
+        if self._spool.size:
+            self._count(self._buffer)
+            self._require_room()
+            for batch in self._spool.drain():
+                self._write(batch, publish=False)
         if self.catalog != self._stored or self._leftovers:
-            self._flush(publish=True)
+            self._write(self._buffer, publish=True)
         if self._stored and self._stored.segments.keys() - self.old_segments:
             # LMDB reuses freed pages two commits later. Without this one, each merge would add a third copy.
             with suppress(Exception):
                 self._target.write(write_format)
 
-    def _flush(self, publish: bool) -> None:
+    def close(self) -> None:
+        self._spool.close()
+
+    def _require_room(self) -> None:
+        # A commit copies the pages that it changes, and LMDB reuses the old ones only two commits later.
+        copied = 2 * min(self._new_records, self._target.tree_pages()) * mmap.PAGESIZE
+        needed = self._new_bytes + copied + BUFFER_BYTES
+        free = shutil.disk_usage(self.scratch).free + self._spool.size
+        if free < needed:
+            raise Error(
+                f"not enough disk space for the index {self._target.folder}: this change may take "
+                f"{needed / 1e6:,.1f} MB, and {free / 1e6:,.1f} MB are free. Free some, or run `tcindex compact`."
+            )
+
+    def _write(self, batch: Batch, publish: bool) -> None:
         def change(txn: Any, databases: dict[str, Any]) -> None:
             for number in self._leftovers:
                 manifests.delete_segment(txn, databases, number)
-            for number, ordinal, part in self._buffer:
+            for number, ordinal, part in batch:
                 manifests.put_part(txn, databases, number, ordinal, part)
             if not publish:
                 return
@@ -117,7 +161,7 @@ class Transaction:
             write_catalog(txn, databases, self.catalog, self._stored)
 
         self._target.write(change)
-        self._leftovers, self._buffer, self._buffered = set(), [], 0
+        self._leftovers = set()
 
 
 @contextmanager
@@ -127,6 +171,12 @@ def transaction(folder: Path, wanted: WantedSettings | None = None, rewrite: boo
     With `wanted`, a missing index is made. With `rewrite`, the change goes to a new data file, so the caller
     must replace every segment.
     """
+    with explaining(folder):
+        # Before any waiting. A rewrite brings its own lock file.
+        if files.holds_index(folder):
+            ownership.require_writable(folder, folder / layout.DATA_FILE)
+            if not rewrite:
+                ownership.require_writable(folder / layout.LOCK_FILE)
     with (
         explaining(folder),
         files.sole_writer(folder, create=wanted is not None) as scratch,
@@ -135,11 +185,14 @@ def transaction(folder: Path, wanted: WantedSettings | None = None, rewrite: boo
     ):
         source = environment if files.holds_index(folder) else None
         target = draft if source is None or rewrite else source
-        change = Transaction(source, target, wanted or WantedSettings(), scratch)
-        yield change
-        change.commit()
+        if target is source:
+            environment.open_for_writing()
+        elif source:
+            files.require_replaceable(folder, scratch)
+        with closing(Transaction(source, target, wanted or WantedSettings(), scratch)) as change:
+            if source:
+                source.trim()
+            yield change
+            change.commit()
         if target is draft:
             draft.install(folder)
-            # Opening makes the lock file, which readers without write permission could not.
-            with suppress(Error), environment.snapshot():
-                pass

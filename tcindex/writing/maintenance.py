@@ -4,15 +4,16 @@ from __future__ import annotations
 
 import os
 import shutil
+import stat
 from collections.abc import Iterable
 from pathlib import Path
 
 from tcindex.errors import Error, listed
 from tcindex.model.texts import as_text
-from tcindex.store import files
+from tcindex.store import files, lockfile, ownership
 from tcindex.store.environment import Environment, explaining
 from tcindex.store.files import PathLike, index_path
-from tcindex.store.layout import DATA_FILE
+from tcindex.store.layout import DATA_FILE, LOCK_FILE
 from tcindex.store.transaction import transaction
 from tcindex.writing.forks import call_unforked
 
@@ -78,9 +79,9 @@ def backup(destination: PathLike, index: PathLike | None = None) -> None:
             with explaining(target):
                 partial.mkdir(parents=True)
                 environment.copy_to(partial / DATA_FILE)
-                shutil.copymode(folder, partial)
-                shutil.copymode(folder / DATA_FILE, partial / DATA_FILE)
-                partial.chmod(partial.stat().st_mode | 0o700)
+                ownership.copy_rights(folder / DATA_FILE, partial / DATA_FILE)
+                lockfile.create(partial / LOCK_FILE, partial / DATA_FILE)
+                ownership.copy_rights(folder, partial, stat.S_IRWXU)
                 files.sync(partial)
                 partial.replace(target)
                 files.sync(target.parent)
