@@ -1,11 +1,14 @@
 """CSV and JSON Lines as people save them, and the columns in them."""
 
+import bz2
 import csv
 import gzip
 import io
 import json
 import os
+import sqlite3
 import zipfile
+from contextlib import closing
 from pathlib import Path
 
 import pytest
@@ -14,6 +17,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import tcindex
+from tcindex.model import limits
 from tcindex.readers import batch
 
 HEADER = ["case", "activity", "timestamp", "note"]
@@ -54,6 +58,7 @@ def ingest(content, name="log.csv", **options):
 
 
 JSON_LINES = "".join(json.dumps(dict(zip(HEADER, row, strict=True))) + "\n" for row in ROWS)
+EVENTS = [dict(zip(HEADER, row, strict=True)) for row in ROWS]
 FORMS = {
     "plain": text(),
     **{encoding: text().encode(encoding) for encoding in ("utf-8-sig", "utf-16", "utf-16-be", "utf-32", "cp1252")},
@@ -80,7 +85,12 @@ FORMS = {
     "zip": zipped(**{"a.csv": text([HEADER, *ROWS[:2]]), "b.csv": text([HEADER, *ROWS[2:]]), "__MACOSX/._a.csv": "x"}),
     "json lines": JSON_LINES,
     "json with numbers": JSON_LINES.replace('"7"', "7.0").replace('"1234567890123456789"', "1234567890123456789"),
-    "json array": json.dumps([dict(zip(HEADER, row, strict=True)) for row in ROWS], indent=1),
+    "json array": json.dumps(EVENTS, indent=1),
+    "wrapped array": json.dumps({"date": "2024-05-01", "action": "export", "result": EVENTS}),
+    "wrapped twice": json.dumps({"links": [{"rel": "next"}], "d": {"results": EVENTS, "tags": ["a"]}}, indent=1),
+    "comments": "# shop export\n\n// of May\n" + JSON_LINES,
+    "comment above an array": "// shop export\n" + json.dumps(EVENTS),
+    **{f"bzip2 -{level}": bz2.compress(text().encode(), level) for level in (1, 5, 9)},
 }
 
 
@@ -232,8 +242,16 @@ def test_a_bad_row_fails_with_its_place_or_is_skipped_and_saved(row):
         (JSON_LINES + '{"case": "9",\n', "line 6"),
         (text().encode() + "9,Prüfung,2024-03-01\n".encode("cp1252"), "line 8"),
         ("case,activity,timestamp," + ",".join(map(str, range(3000))) + "\n", "2,000 columns"),
+        ("Shop export\n" + JSON_LINES, "line 1.*JSON object"),
+        (json.dumps({"march": EVENTS, "april": EVENTS}), "several arrays.*'march', 'april'"),
+        (json.dumps({"result": EVENTS}, indent=1)[:-9], "line 31.*not valid JSON"),
+        (json.dumps(EVENTS) + "\n" + json.dumps(EVENTS), "line 2.*not valid JSON"),
+        (json.dumps({"result": [*EVENTS, 5]}), "item 6"),
+        (json.dumps({"error": "signed out", "details": []}), "cannot tell which column"),
+        (json.dumps({"ocel:events": {"e1": {"ocel:activity": "A"}}}, indent=1), "object-centric.*Flatten"),
+        (json.dumps({"events": [{"type": "A", "time": "2024-03-01"}], "objects": []}), "object-centric.*Flatten"),
     ],
-    ids=range(10),
+    ids=range(18),
 )
 def test_files_that_cannot_be_read(content, message):
     with pytest.raises(tcindex.Error, match=message):
@@ -269,3 +287,79 @@ def test_the_machine_s_zone_and_locale_change_nothing():
 def test_a_column_of_unique_values_is_not_taken_for_activities():
     with pytest.raises(tcindex.Error, match=r"100,000 activities.*--activity"):
         ingest("case,activity,timestamp\n" + "".join(f"1,{number},2024-03-01\n" for number in range(100_001)))
+
+
+@pytest.mark.parametrize(("table", "message"), [("event_map_type", "object-centric.*Flatten"), ("log", "SQLite")])
+def test_a_database_is_named(table, message):
+    with closing(sqlite3.connect("log.db")) as database:
+        for name in (*(f"event_{'x' * 500}{number}" for number in range(9)), table):
+            database.execute(f'CREATE TABLE "{name}" (ocel_type TEXT)')
+    with pytest.raises(tcindex.Error, match=message):
+        tcindex.ingest("log.db")
+
+
+def test_an_object_that_wraps_no_events():
+    assert ingest(json.dumps({"count": 0, "result": []})).events == 0
+    ingest(json.dumps(EVENTS[3] | {"steps": [{"task": "x", "date": "2020-01-01"}]}))
+    assert list(stored(None)) == ["NA"]
+
+
+def in_every_form(note):
+    """Logs of two events. The second has this JSON text as its note, on line 3."""
+    first, second = json.dumps(EVENTS[3]), json.dumps(EVENTS[3] | {"note": "?"}).replace('"?"', note)
+    return {
+        "json lines": f"{first}\n\n{second}\n",
+        "array": f"[\n{first},\n{second}]",
+        "wrapped": f'{{"result": [\n{first},\n{second}]}}',
+        "csv": text([HEADER, ROWS[3]]) + f"1,A,2024-03-01,{note}\n",
+        "flawed csv": text([HEADER]) + f'1,A,2024-03-01,5" disk\n1,A,2024-03-01,{note}',
+    }
+
+
+@pytest.mark.parametrize("form", in_every_form(""))
+@pytest.mark.parametrize("piece", [1 << 20, 300])
+def test_the_limit_on_a_line_s_length(form, piece, monkeypatch):
+    monkeypatch.setattr(limits, "RECORD_BYTES", 1000)
+    monkeypatch.setattr(batch, "BATCH_BYTES", piece)
+    assert ingest(in_every_form(f'"{"é" * 450}"')[form]).events == 2
+    for length in (500, 5000):
+        with pytest.raises(tcindex.Error, match=r"line 3: .* MB long"):
+            ingest(in_every_form(f'"{"é" * length}"')[form])
+
+
+def test_an_array_on_one_line_may_be_longer_than_a_line(monkeypatch):
+    monkeypatch.setattr(limits, "RECORD_BYTES", 150)
+    monkeypatch.setattr(batch, "BATCH_BYTES", 40)
+    ingest(json.dumps({"result": EVENTS}))
+    assert stored(None) == EXPECTED
+
+
+@pytest.mark.parametrize("form", ["json lines", "array", "wrapped"])
+@pytest.mark.parametrize(("opening", "closing"), [("[", "]"), ('{"a":', "}")])
+def test_the_limit_on_nesting(form, opening, closing):
+    assert ingest(in_every_form(opening * 63 + '"[{"' + closing * 63)[form]).events == 2
+    for depth in (64, 100_000):
+        with pytest.raises(tcindex.Error, match=r"line 3: .* 64 deep"):
+            ingest(in_every_form(opening * depth + "1" + closing * depth)[form])
+
+
+@pytest.mark.parametrize("blank", ["\n", "\r\n", ",,\n", " \n", "," * 202 + "\n"], ids=range(5))
+@pytest.mark.parametrize("flaw", ["", '5" disk'])
+def test_blank_rows_of_a_wide_file_are_never_held_at_once(blank, flaw, monkeypatch):
+    monkeypatch.setattr(batch, "BATCH_CELLS", 203 * 500)
+    sizes, make = [], batch.Batch.__init__
+    monkeypatch.setattr(
+        batch.Batch, "__init__", lambda self, *parts, **named: make(self, *parts, **named) or sizes.append(self.height)
+    )
+    header = text([[*HEADER, *(f"c{number}" for number in range(199))]])
+    content = f'{header}1,A,2024-03-01,{flaw}\n{blank * 900}1,B,2024-03-02,"a\n\n,\nb"\n{blank * 9}1,C,soon\n'
+    ingest(content, bad_rows="bad.csv")
+    assert [(event[0], event[2].get("note", "")) for event in stored(None)["1"]] == [("A", flaw), ("B", "a\n\n,\nb")]
+    assert "line 916," in Path("bad.csv").read_text()
+    assert max(sizes) <= 500
+
+
+def test_json_with_many_different_members_is_read_in_smaller_batches(monkeypatch):
+    monkeypatch.setattr(batch, "BATCH_CELLS", 40)
+    ingest("".join(json.dumps(EVENTS[3] | {f"m{number}": number}) + "\n" for number in range(20)))
+    assert [event[2] for event in stored(None)["NA"]] == [{f"m{number}": str(number)} for number in range(20)]

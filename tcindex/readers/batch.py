@@ -16,6 +16,8 @@ from tcindex.model.texts import as_text, unused_name
 
 BATCH_ROWS = 500_000
 BATCH_BYTES = 48 << 20
+# An empty cell takes as much memory as a short value, and next to no room in a file.
+BATCH_CELLS = 10_000_000
 TEXT_TYPES = (pl.String, pl.Categorical, pl.Enum)
 _SAMPLE = 1000
 
@@ -79,6 +81,11 @@ def column_names(cells: Iterable[object], file: str) -> list[str]:
         name = as_text(str(cell or "").replace("\ufeff", "")) or f"column {number}"
         names[unused_name(name, names, "{} ({})")] = None
     return list(names)
+
+
+def most_rows(columns: int) -> int:
+    """How many rows of this width a batch may hold."""
+    return max(BATCH_CELLS // max(columns, 1), 1)
 
 
 def check_width(columns: int, file: str) -> None:

@@ -21,7 +21,7 @@ from tcindex.readers.batch import BadRow, Batch, column_names
 from tcindex.readers.header import SAMPLE_ROWS, find_header, require_names
 from tcindex.readers.options import FileSummary, ReadOptions, note
 from tcindex.readers.sources import Source
-from tcindex.readers.text import utf8_pieces, whole_lines
+from tcindex.readers.text import count_lines, in_parts, utf8_pieces, whole_lines
 
 _SEPARATORS = {",": "commas", ";": "semicolons", "\t": "tabs", "|": "bars"}
 _LINE = re.compile(rb"[^\n]*\n|[^\n]+")
@@ -50,14 +50,19 @@ def read_delimited(source: Source, options: ReadOptions, summary: FileSummary) -
         lead = header.separator.join("0" * len(names)).encode() + b"\n"
         if header.lines > 1 or data.startswith(b"x") or header.size == len(data):
             data = lead + data[header.size :]
-        while (cut := _balanced_prefix(data)) and (
-            frame := _well_formed(data[:cut], header.separator, len(names))
-        ) is not None:
-            yield make(dict(zip(names, frame, strict=True)), partial(_line_numbers, frame, line), normal=data.isascii())
+        chunks = (part for chunk in chain([data], chunks) for part in in_parts(chunk, batch.most_rows(len(names))))
+        data = next(chunks)
+        while cut := _balanced_prefix(data):
+            filled, places = _without_blank_lines(data[:cut], header.separator, len(names))
+            if (frame := _well_formed(filled, header.separator, len(names))) is None:
+                break
             chunk = next(chunks, b"")
+            if frame.height or not chunk:
+                numbers = partial(_line_numbers, frame, line, places)
+                yield make(dict(zip(names, frame, strict=True)), numbers, normal=data.isascii())
             if not chunk and cut == len(data):
                 return
-            line += data.count(b"\n", 0, cut) - 1
+            line += count_lines(data[:cut]) - 1
             data = b"".join([lead, data[cut:], chunk])
             if not chunk:
                 break
@@ -109,6 +114,19 @@ def _balanced_prefix(data: bytes) -> int:
     return 0
 
 
+def _without_blank_lines(data: bytes, separator: str, width: int) -> tuple[bytes, Array | None]:
+    """Polars gives a blank line a cell in every column. If any are taken out, the places of the others come too."""
+    if count_lines(data) * (width + 2) < len(data) or not data.endswith(b"\n"):
+        return data, None
+    codes = np.frombuffer(data, np.uint8)
+    starts = np.concatenate([[0], np.flatnonzero(codes[:-1] == ord("\n")) + 1])
+    is_content = np.ones(256, bool)
+    is_content[list(f" \t\r\n{separator}".encode())] = False
+    in_quotes = np.searchsorted(np.flatnonzero(codes == ord('"')), starts) % 2 == 1
+    kept = np.logical_or.reduceat(is_content[codes], starts) | in_quotes
+    return codes[np.repeat(kept, np.diff(starts, append=len(codes)))].tobytes(), np.flatnonzero(kept[1:])
+
+
 def _well_formed(data: bytes, separator: str, width: int) -> pl.DataFrame | None:
     """The rows after the first line."""
     schema = {str(number): pl.String for number in range(width)}
@@ -124,9 +142,10 @@ def _well_formed(data: bytes, separator: str, width: int) -> pl.DataFrame | None
         return None
 
 
-def _line_numbers(frame: pl.DataFrame, first: int, rows: Array) -> Array:
+def _line_numbers(frame: pl.DataFrame, first: int, places: Array | None, rows: Array) -> Array:
     breaks = frame.select(pl.sum_horizontal(pl.all().str.count_matches("\n", literal=True))).to_series().to_numpy()
-    return first + rows + (np.cumsum(breaks, dtype=np.int64) - breaks)[rows]
+    lines = rows + (np.cumsum(breaks, dtype=np.int64) - breaks)[rows]
+    return first + (lines if places is None else places[lines])
 
 
 class _ForgivingReader:
@@ -149,18 +168,18 @@ class _ForgivingReader:
 
     def batches(self) -> Iterator[tuple[pl.DataFrame, list[int], list[BadRow]]]:
         schema = {str(number): pl.String for number in range(self._width)}
-        finished = False
+        finished, most = False, min(batch.BATCH_ROWS, batch.most_rows(self._width)) // 5
         while not finished:
             rows: list[list[str]] = []
             lines, broken = [], []
-            while len(rows) < batch.BATCH_ROWS // 5:
+            while len(rows) < most:
                 line = self._line
                 row = self._record()
                 if finished := not self._taken:
                     break
                 if row is None or any(cell.strip() for cell in row[self._width :]):
                     broken.append(self._bad_row(line, row))
-                else:
+                elif any(row):
                     rows.append(row[: self._width] + [""] * (self._width - len(row)))
                     lines.append(line)
             yield pl.DataFrame(rows, schema=schema, orient="row"), lines, broken

@@ -1,83 +1,121 @@
-"""JSON Lines, and a JSON array of objects. Numbers keep the digits that the file has."""
+"""JSON Lines, and JSON documents with an array of objects. Numbers keep the digits that the file has."""
 
 from __future__ import annotations
 
 import json
-import re
 from collections.abc import Iterator
-from itertools import chain
+from itertools import chain, islice
 from typing import Any
 
 import numpy as np
 import polars as pl
 
-from tcindex.errors import Error
+from tcindex.errors import Error, listed, shown
 from tcindex.model import limits
+from tcindex.model.arrays import Array
 from tcindex.readers import batch
 from tcindex.readers.batch import BadRow, Batch, check_width, column_names
-from tcindex.readers.options import FileSummary, ReadOptions
+from tcindex.readers.json_document import DECODER, TOO_DEEP, Document, Path, events_at, find_events, is_too_deep
+from tcindex.readers.options import FileSummary, ReadOptions, note
 from tcindex.readers.sources import Source
-from tcindex.readers.text import utf8_pieces, whole_lines
+from tcindex.readers.text import in_parts, utf8_pieces, whole_lines
 
-_DECODER = json.JSONDecoder(
-    parse_int=str, parse_float=lambda text: text.removesuffix(".0"), parse_constant=lambda _: None
-)
+Record = dict[str, Any]
 
 
 def read_json_lines(source: Source, options: ReadOptions, summary: FileSummary) -> Iterator[Batch]:
     summary.format = "JSON Lines"
+    found = None
+    if not source.skipped_lines:
+        with source.open() as stream:
+            found = find_events(Document(utf8_pieces(stream, summary, options.encoding), source.name), options.columns)
     with source.open() as stream:
-        chunks = whole_lines(utf8_pieces(stream, summary, options.encoding), source.name)
-        first = next(chunks, b"")
-        if re.match(rb"\s*\[", first):
-            yield _array(b"".join([first, *chunks]).decode(), source.name)
+        pieces = utf8_pieces(stream, summary, options.encoding)
+        if found:
+            place, others = found
+            if place:
+                note(summary, f"the events are those of the array {shown('.'.join(place))}")
+            if others:
+                note(summary, f"the other arrays were passed over: {listed(map('.'.join, others))}")
+            yield from _array(Document(pieces, source.name), place)
             return
         number = source.skipped_lines + 1
-        for chunk in chain([first], chunks):
-            lines = chunk.decode().removesuffix("\n").split("\n")
-            for start in range(0, len(lines), batch.BATCH_ROWS // 5):
-                yield _lines(lines[start : start + batch.BATCH_ROWS // 5], number + start, source.name)
-            number += len(lines)
+        for chunk in whole_lines(pieces, source.name):
+            for part in in_parts(chunk, batch.BATCH_ROWS // 5):
+                lines = part.decode().removesuffix("\n").split("\n")
+                yield from _lines(lines, number, source.name, summary)
+                number += len(lines)
 
 
-def _lines(lines: list[str], first: int, file: str) -> Batch:
+def _lines(lines: list[str], first: int, file: str, summary: FileSummary) -> Iterator[Batch]:
     records, numbers, broken = [], [], []
     for number, line in enumerate(lines, first):
         if line := line.strip().lstrip("\ufeff"):
-            try:
-                record = _DECODER.decode(line)
-            except (ValueError, RecursionError):
-                record = None
+            record = _record(line)
             if isinstance(record, dict):
                 records.append(record)
                 numbers.append(number)
+            elif line.startswith(("#", "//")):
+                note(summary, "comment lines were passed over")
             else:
-                broken.append(BadRow(file, f"line {number}", "", line, "is not one whole JSON object", line))
-    return Batch(record_columns(records, file), np.array(numbers, np.int64).take, broken=broken)
+                broken.append(BadRow(file, f"line {number}", "", line, record, line))
+    for rows in _batches(records, np.array(numbers, np.int64), file, "line"):
+        rows.broken, broken = broken, []
+        yield rows
 
 
-def _array(text: str, file: str) -> Batch:
+def _record(line: str) -> Record | str:
+    """The line's object, or what is wrong with it."""
     try:
-        records = _DECODER.decode(text)
-    except (ValueError, RecursionError) as error:
-        raise Error(f"{file} is not valid JSON ({error}). Export it again, best as JSON Lines.") from None
-    if not all(isinstance(record, dict) for record in records):
-        raise Error(f"{file} is not a list of objects. Write one object per event.")
-    return Batch(record_columns(records, file), lambda rows: rows + 1, unit="item")
+        record = DECODER.decode(line)
+    except RecursionError:
+        return TOO_DEEP
+    except ValueError:
+        record = None
+    if not isinstance(record, dict):
+        return "is not one whole JSON object"
+    return TOO_DEEP if len(line) > 2 * limits.JSON_DEPTH and is_too_deep(record, line) else record
 
 
-def record_columns(records: list[dict[str, Any]], file: str) -> dict[str, pl.Series]:
+def _array(document: Document, place: Path) -> Iterator[Batch]:
+    records: list[Record] = []
+    first, start = 1, 0
+    for record in events_at(document, place):
+        if records and (len(records) >= batch.BATCH_ROWS // 5 or document.position - start > batch.BATCH_BYTES):
+            yield from _batches(records, first + np.arange(len(records)), document.file, "item")
+            records, first, start = [], first + len(records), document.position
+        records.append(record)
+    yield from _batches(records, first + np.arange(len(records)), document.file, "item")
+
+
+def _batches(records: list[Record], numbers: Array, file: str, unit: str) -> Iterator[Batch]:
+    """One batch, or more if the records have so many different members that it would be too large."""
+    most_columns = min(batch.BATCH_CELLS // max(len(records), 1), limits.ATTRIBUTES)
+    columns = list(islice(_columns(records, file, "", 0), most_columns + 1))
+    check_width(len(columns), file)
+    if len(columns) <= most_columns:
+        yield Batch(_named(columns, file), numbers.take, unit=unit)
+        return
+    del columns
+    for half in (slice(len(records) // 2), slice(len(records) // 2, None)):
+        yield from _batches(records[half], numbers[half], file, unit)
+
+
+def record_columns(records: list[Record], file: str) -> dict[str, pl.Series]:
     """Text columns. The members of a nested object become `outer.inner`."""
-    columns = list(_columns(records, file, "", 0))
+    return _named(list(_columns(records, file, "", 0)), file)
+
+
+def _named(columns: list[tuple[str, pl.Series]], file: str) -> dict[str, pl.Series]:
     names = column_names((name for name, _ in columns), file)
     return {name: values for name, (_, values) in zip(names, columns, strict=True)}
 
 
-def _columns(records: list[dict[str, Any]], file: str, prefix: str, depth: int) -> Iterator[tuple[str, pl.Series]]:
+def _columns(records: list[Record], file: str, prefix: str, depth: int) -> Iterator[tuple[str, pl.Series]]:
     keys = dict.fromkeys(chain.from_iterable(records))
     check_width(len(keys), file)
-    if depth > limits.XML_DEPTH:
-        raise Error(f"{file} nests objects more than {limits.XML_DEPTH} deep. Flatten them.")
+    if depth > limits.JSON_DEPTH:
+        raise Error(f"{file} nests objects more than {limits.JSON_DEPTH} deep. Flatten them.")
     for key in keys:
         values = [record.get(key) for record in records]
         kinds = set(map(type, values)) - {type(None)}

@@ -6,6 +6,7 @@ import bz2
 import glob
 import gzip
 import io
+import json
 import logging
 import lzma
 import os
@@ -14,10 +15,12 @@ import zipfile
 import zlib
 from collections.abc import Callable, Iterator
 from contextlib import AbstractContextManager, contextmanager
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
+from itertools import takewhile
 from pathlib import Path, PurePath
 from typing import IO, Any
+from urllib.parse import unquote_to_bytes
 
 from tcindex.errors import Error, listed
 from tcindex.model import limits
@@ -43,15 +46,24 @@ _LOG_SUFFIXES = {
     ".xls",
 }
 _PACKED_SUFFIXES = {".gz", ".bz2", ".xz", ".zip"}
-_COMPRESSIONS: dict[bytes, Any] = {b"\x1f\x8b": gzip.open, b"BZh9": bz2.open, b"\xfd7zXZ": lzma.open}
+_COMPRESSIONS: dict[bytes, Any] = {
+    b"\x1f\x8b": gzip.open,
+    b"\xfd7zXZ": lzma.open,
+    **{b"BZh%d" % level: bz2.open for level in range(1, 10)},
+}
 _BINARY_FORMATS = {b"PAR1": "parquet", b"\xd0\xcf\x11\xe0": "xlsx"}
 _UNREAD_FORMATS = {
     b"%PDF": "a PDF",
     b"\x28\xb5\x2f\xfd": "Zstandard data",
-    b"SQLite f": "a database",
     b"7z\xbc\xaf": "a 7z archive",
 }
 _ZIP = (b"PK\x03\x04", b"PK\x05\x06")
+_SQLITE = b"SQLite format 3"
+# The names of a database's tables need not be on its first page.
+_SQLITE_HEAD = 64 << 20
+_OCEL_TABLE = rb"(?i)CREATE TABLE\W+(?:event_map_type|object_map_type|event_object)\b"
+_HIVE_FOLDER = re.compile(r"([^=]+)=(.*)", re.DOTALL)
+_HIVE_NULL = "__HIVE_DEFAULT_PARTITION__"
 _READ_ERRORS = (OSError, EOFError, zlib.error, lzma.LZMAError, zipfile.BadZipFile, NotImplementedError)
 
 
@@ -66,6 +78,8 @@ class Source:
     """Set if the file on disk is the log itself, unpacked."""
     skipped_lines: int = 0
     """For a batch of a stream: the lines between the header and its first row."""
+    partition: tuple[tuple[str, str | None], ...] = ()
+    """The names and values of the `name=value` folders that it lies in."""
 
     @contextmanager
     def open(self) -> Iterator[IO[bytes]]:
@@ -123,7 +137,8 @@ def _natural(name: str) -> list[str]:
 
 def sources_in_file(path: str, forced_format: str | None) -> list[Source]:
     if os.path.isfile(path):
-        return list(_unpack(path, partial(_plain, os.path.abspath(path)), forced_format, 0, path))
+        whole = os.path.abspath(path)
+        return list(_in_folders(whole, _unpack(path, partial(_plain, whole), forced_format, 0, path)))
     # A pipe can be read only once.
     with _reading(path), open(path, "rb") as pipe:
         return sources_in_bytes(path, pipe.read(), forced_format)
@@ -133,11 +148,25 @@ def sources_in_bytes(name: str, data: bytes, forced_format: str | None) -> list[
     return list(_unpack(name, partial(io.BytesIO, data), forced_format, 0, None))
 
 
+def _in_folders(file: str, sources: Iterator[Source]) -> Iterator[Source]:
+    """Only the `name=value` folders right above a file count, so it reads alike however it was named or found."""
+    folders = takewhile(bool, map(_HIVE_FOLDER.fullmatch, reversed(PurePath(file).parent.parts)))
+    pairs = [(_unescaped(folder[1]), _unescaped(folder[2])) for folder in folders if folder]
+    partition = tuple((name, None if value == _HIVE_NULL else value) for name, value in reversed(pairs))
+    return (replace(source, partition=partition + source.partition) for source in sources)
+
+
+def _unescaped(text: str) -> str:
+    return unquote_to_bytes(text.encode(errors="surrogateescape")).decode(errors="backslashreplace")
+
+
 def _unpack(name: str, opener: Opener, forced: str | None, depth: int, path: str | None) -> Iterator[Source]:
     if depth > limits.ARCHIVE_DEPTH:
         raise Error(f"{name} is packed more than {limits.ARCHIVE_DEPTH} times over. Unpack it first.")
     with _reading(name), opener() as stream:
         head = stream.read(4096)
+        if head.startswith(_SQLITE):
+            head += stream.read(_SQLITE_HEAD)
         members = zipfile.ZipFile(stream).infolist() if head.startswith(_ZIP) else None
     for magic in _COMPRESSIONS:
         if head.startswith(magic):
@@ -153,7 +182,8 @@ def _unpack(name: str, opener: Opener, forced: str | None, depth: int, path: str
         yield Source(name, "xlsx", opener, path)
         return
     for member in names if len(names) == 1 else _logs_among(names, name):
-        yield from _unpack(f"{name}/{member}", partial(_zipped, opener, member), forced, depth + 1, None)
+        inside = _unpack(f"{name}/{member}", partial(_zipped, opener, member), forced, depth + 1, None)
+        yield from _in_folders(member, inside)
 
 
 def _plain(path: str) -> IO[bytes]:
@@ -180,6 +210,10 @@ def detect_format(name: str, head: bytes) -> str:
     for magic, known in _BINARY_FORMATS.items():
         if head.startswith(magic):
             return known
+    if head.startswith(_SQLITE):
+        if re.search(_OCEL_TABLE, head):
+            raise object_centric(name)
+        raise Error(f"{name} is an SQLite database, not an event log. Export its table of events to CSV or Parquet.")
     for magic, what in _UNREAD_FORMATS.items():
         if head.startswith(magic):
             raise Error(f"{name} is {what}, not an event log. Export or unpack it to CSV, XES or Parquet.")
@@ -188,4 +222,21 @@ def detect_format(name: str, head: bytes) -> str:
         raise Error(f"{name} is empty. Export the log again.")
     if re.match(r"<([?!]|[\w:]+(\s+[\w:.]+\s*=|\s*/?>\s*(<|$)))", text):
         return "xes"
-    return "jsonl" if re.match(r'\[?\s*\{\s*["}]|\[\s*\]', text) else "csv"
+    return "jsonl" if _is_json(text) else "csv"
+
+
+def _is_json(text: str) -> bool:
+    if re.match(r'\[?\s*\{\s*["}]|\[\s*\]|(?:(?:#|//)[^\r\n]*+\s*+)++\[?\s*\{\s*"', text):
+        return True
+    # JSON Lines below a title: the reader then names that line, where the CSV reader would find no columns.
+    try:
+        return isinstance(json.loads(text.partition("\n")[2].lstrip().partition("\n")[0]), dict)
+    except (ValueError, RecursionError):
+        return False
+
+
+def object_centric(name: str) -> Error:
+    return Error(
+        f"{name} is an object-centric log (OCEL), whose events have objects and no single case. "
+        "Flatten it on one object type, such as orders, and export that as CSV or XES."
+    )

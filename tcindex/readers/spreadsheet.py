@@ -3,7 +3,9 @@
 from __future__ import annotations
 
 from collections.abc import Iterator
+from contextlib import contextmanager
 from functools import partial
+from typing import TYPE_CHECKING
 
 import numpy as np
 import polars as pl
@@ -12,11 +14,24 @@ from tcindex.errors import Error, listed, shown, suggestion
 from tcindex.readers.batch import Batch, column_names
 from tcindex.readers.header import SAMPLE_ROWS, find_header, require_names
 from tcindex.readers.options import FileSummary, ReadOptions, note
+from tcindex.readers.roles import rank, simplified
 from tcindex.readers.sources import Source
+from tcindex.readers.tables import EXACT_FLOATS, rounded_text
+
+if TYPE_CHECKING:
+    from fastexcel import ExcelReader
 
 
 def read_spreadsheet(source: Source, options: ReadOptions, summary: FileSummary) -> Iterator[Batch]:
-    sheets = _load_sheets(source, options.sheet)
+    with _opened(source, options.sheet) as (book, names):
+        rows = _read_log(book, names, source, options, summary)
+    yield rows
+
+
+def _read_log(book: ExcelReader, names: list[str], source: Source, options: ReadOptions, summary: FileSummary) -> Batch:
+    loaded = {name: book.load_sheet(name, header_row=None, skip_rows=0, dtypes="string") for name in names}
+    sheets = {name: sheet.to_polars() for name, sheet in loaded.items() if sheet.height and sheet.width}
+    del loaded
     headers = {name: _header(cells, options) for name, cells in sheets.items()}
     logs = [name for name, (_, roles) in headers.items() if roles > 1] or list(headers)
     if len(logs) != 1:
@@ -35,28 +50,54 @@ def read_spreadsheet(source: Source, options: ReadOptions, summary: FileSummary)
     # A cell that holds only a time of day reads as that time on the spreadsheet's day zero.
     rows = cells.slice(place + 1).select(pl.all().str.replace(r"^1899-12-3[01] ", ""))
     columns = dict(zip(column_names(header, source.name), rows, strict=True))
-    yield Batch(columns, partial(np.add, place + 2), unit="row", formatted=True)
+    if long := [column for column, values in columns.items() if values.str.contains("^-?[0-9]{16,}$").any()]:
+        # Read as truth values, numbers have one and text has none.
+        truths = book.load_sheet(name, header_row=None, skip_rows=0, dtypes="boolean").to_polars().slice(place + 1)
+        is_number = {column: values.is_not_null() for column, values in zip(columns, truths, strict=True)}
+        ids = _id_columns(list(columns), options.columns)
+        for column in long:
+            numbers = columns[column].cast(pl.Float64, strict=False)
+            rounded = (is_number[column] & (numbers.abs() >= EXACT_FLOATS)).arg_true()
+            if len(rounded) and column in ids:
+                texts = {number: rounded_text(number) for number in numbers.gather(rounded).unique()}
+                columns[column] = columns[column].scatter(rounded, numbers.gather(rounded).replace_strict(texts))
+            elif len(rounded):
+                note(summary, f"{column} has numbers too long for a spreadsheet, whose last digits are lost")
+    return Batch(columns, partial(np.add, place + 2), unit="row", formatted=True)
 
 
-def _load_sheets(source: Source, wanted: str | None) -> dict[str, pl.DataFrame]:
+def _id_columns(names: list[str], wanted: dict[str, str]) -> set[str]:
+    """The columns that may name a case, an activity or a resource. Times and attributes can bear being rounded."""
+    ids = set()
+    for role in ("case", "activity", "resource"):
+        ranks = {name: found for name in names if (found := rank(role, name)) is not None}
+        ids |= {name for name, found in ranks.items() if found == min(ranks.values())}
+        ids |= {name for name in names if role in wanted and simplified(name) == simplified(wanted[role])}
+    return ids
+
+
+@contextmanager
+def _opened(source: Source, wanted: str | None) -> Iterator[tuple[ExcelReader, list[str]]]:
+    """The workbook, and the names of the sheets to read, which are safe to load."""
     import fastexcel
+
+    from tcindex.readers.sheet_extent import check_extents
 
     with source.open() as stream:
         data = stream.read()
-    try:
-        book = fastexcel.read_excel(data)
-        names = book.sheet_names
-        if wanted is not None:
-            numbered = {str(number): name for number, name in enumerate(names, 1)}
-            if wanted not in names and wanted not in numbered:
-                raise Error(f"{source.name} has no sheet {shown(wanted)}.{suggestion(wanted, names)}")
-            names = [wanted if wanted in names else numbered[wanted]]
-        sheets = {name: book.load_sheet(name, header_row=None, skip_rows=0, dtypes="string") for name in names}
-        frames = {name: sheet.to_polars() for name, sheet in sheets.items() if sheet.height and sheet.width}
-    except fastexcel.FastExcelError as error:
-        cause = str(error).partition("\n")[0]
-        raise Error(f"cannot read the workbook {source.name} ({cause}). Save it again as xlsx or CSV.") from None
-    return frames
+        try:
+            book = fastexcel.read_excel(data)
+            names = book.sheet_names
+            if wanted is not None:
+                numbered = {str(number): name for number, name in enumerate(names, 1)}
+                if wanted not in names and wanted not in numbered:
+                    raise Error(f"{source.name} has no sheet {shown(wanted)}.{suggestion(wanted, names)}")
+                names = [wanted if wanted in names else numbered[wanted]]
+            check_extents(data, names, source.name)
+            yield book, names
+        except (fastexcel.FastExcelError, SyntaxError) as error:
+            cause = str(error).partition("\n")[0]
+            raise Error(f"cannot read the workbook {source.name} ({cause}). Save it again as xlsx or CSV.") from None
 
 
 def _header(cells: pl.DataFrame, options: ReadOptions) -> tuple[int, int]:

@@ -4,8 +4,9 @@ from __future__ import annotations
 
 import io
 from collections.abc import Iterator
+from decimal import Decimal
 from functools import partial
-from typing import Any
+from typing import IO, Any
 
 import numpy as np
 import polars as pl
@@ -15,7 +16,12 @@ from tcindex.model.texts import as_text
 from tcindex.readers import batch
 from tcindex.readers.batch import Batch, column_names
 from tcindex.readers.options import FileSummary, ReadOptions
+from tcindex.readers.polars_times import any_zone, in_utc, with_times
+from tcindex.readers.roles import rank
 from tcindex.readers.sources import Source
+
+EXACT_FLOATS = 2**53
+"""From here on, a float no longer tells one whole number from the next."""
 
 
 def is_table(value: object) -> bool:
@@ -33,7 +39,8 @@ def to_frame(table: Any) -> pl.DataFrame:
                 table = table.reset_index()
             names = column_names(map(str, table.columns), "the table")
             return pl.DataFrame({name: _from_pandas(table.iloc[:, at]) for at, name in enumerate(names)})
-        return table.collect() if isinstance(table, pl.LazyFrame) else pl.DataFrame(table)
+        with any_zone():
+            return in_utc(table.collect() if isinstance(table, pl.LazyFrame) else pl.DataFrame(table))
     except (pl.exceptions.PolarsError, TypeError, ValueError) as error:
         raise Error(f"cannot read the table: {error}. Give it columns of text, numbers and times.") from error
 
@@ -46,16 +53,33 @@ def _from_pandas(column: Any) -> pl.Series:
         pass
     # Mixed Python objects, or pandas without pyarrow.
     cells = zip(column.tolist(), column.isna().tolist(), strict=True)
-    return pl.Series([None if missing else as_text(value) for value, missing in cells], dtype=pl.String)
+    return pl.Series([None if missing else _cell_text(value) for value, missing in cells], dtype=pl.String)
+
+
+def _cell_text(value: object) -> str:
+    if isinstance(value, Decimal) and value.is_finite() and value == value.to_integral_value():
+        return f"{value.to_integral_value():f}"
+    if isinstance(value, float) and EXACT_FLOATS <= abs(value) < 1e16:
+        # Python shows the exponent only from 1e16 on.
+        return rounded_text(value)
+    return as_text(value)
+
+
+def rounded_text(number: float) -> str:
+    """A number too large to have kept its digits, spelled so that it shows: 1.2345678901234568E+17."""
+    return np.format_float_scientific(number, trim="-").upper()
 
 
 def read_frame(table: pl.DataFrame | pl.LazyFrame, summary: FileSummary) -> Iterator[Batch]:
     summary.format = summary.format or "table"
     rows = table.lazy()
-    names = column_names(rows.collect_schema().names(), summary.name)
-    step = min(batch.BATCH_ROWS, batch.BATCH_ROWS * 20 // max(len(names), 1))
-    for start in range(0, max(rows.select(pl.len()).collect().item(), 1), step):
-        frame = rows.slice(start, step).collect()
+    with any_zone():
+        names = column_names(rows.collect_schema().names(), summary.name)
+        height = rows.select(pl.len()).collect().item()
+    step = min(batch.BATCH_ROWS, batch.most_rows(len(names)))
+    for start in range(0, max(height, 1), step):
+        with any_zone():
+            frame = in_utc(rows.slice(start, step).collect())
         yield Batch(dict(zip(names, frame, strict=True)), partial(np.add, start + 1), unit="row")
 
 
@@ -64,10 +88,43 @@ def read_parquet(source: Source, options: ReadOptions, summary: FileSummary) -> 
     with source.open() as stream:
         data = stream if source.path else io.BytesIO(stream.read())
         try:
-            yield from read_frame(pl.scan_parquet(data), summary)
+            with any_zone():
+                rows = _with_partition(_scan(data), source, options)
+            yield from read_frame(rows, summary)
         except (pl.exceptions.PolarsError, pl.exceptions.PanicException) as error:
             cause = str(error).partition("\n")[0]
             raise Error(f"{source.name} is a damaged or cut-short Parquet file ({cause}). Export it again.") from None
+
+
+def _scan(data: IO[bytes]) -> pl.LazyFrame:
+    """INT96 times come as nanoseconds, which reach only from 1677 to 2262. A column that goes beyond is read anew."""
+    rows = pl.scan_parquet(data)
+    schema = dict(rows.collect_schema())
+    coarse = {name: wide for name, kind in schema.items() if (wide := with_times(kind, _without_nanoseconds)) != kind}
+    if not coarse:
+        return rows
+    scan = partial(pl.scan_parquet, data, cast_options=pl.ScanCastOptions(datetime_cast="nanosecond-downcast"))
+    digests = [pl.nth(list(schema).index(name)).cast(kind).hash().sum() for name, kind in coarse.items()]
+    before, after = (table.select(digests).collect().row(0) for table in (rows, scan(schema=schema | coarse)))
+    clipped = {name: kind for (name, kind), old, new in zip(coarse.items(), before, after, strict=True) if old != new}
+    return scan(schema=schema | clipped) if clipped else rows
+
+
+def _without_nanoseconds(kind: pl.Datetime) -> pl.Datetime:
+    return pl.Datetime("us", kind.time_zone) if kind.time_unit == "ns" else kind
+
+
+def _with_partition(rows: pl.LazyFrame, source: Source, options: ReadOptions) -> pl.LazyFrame:
+    """Add the columns that a partitioned table keeps in its folders' names."""
+    schema = rows.collect_schema()
+    has_times = any(isinstance(kind, pl.Datetime) for kind in schema.values())
+    columns = {}
+    for name, value in source.partition:
+        if name not in schema:
+            # A folder such as date=2024-03-14 must not pass for the time of events that have their own.
+            competes = has_times and rank("timestamp", name) is not None and name not in options.columns.values()
+            columns[f"attribute:{name}" if competes else name] = value
+    return rows.with_columns(pl.lit(value, pl.String).alias(name) for name, value in columns.items())
 
 
 def text_of(column: pl.Series, name: str, whole_floats: bool = False) -> pl.Series:
@@ -79,6 +136,8 @@ def text_of(column: pl.Series, name: str, whole_floats: bool = False) -> pl.Seri
         column = column.fill_nan(None)
         if whole_floats:
             return column.cast(pl.String).str.strip_suffix(".0")
+    elif kind.is_decimal() and whole_floats:
+        return column.cast(pl.String).str.replace(r"\.0+$|(\.[0-9]*[1-9])0+$", "$1")
     elif isinstance(kind, pl.Datetime):
         if kind.time_zone:
             return column.dt.convert_time_zone("UTC").dt.to_string("%Y-%m-%dT%H:%M:%S%.fZ")
