@@ -226,7 +226,7 @@ def detect_format(name: str, head: bytes) -> str:
 
 
 def _is_json(text: str) -> bool:
-    if re.match(r'\[?\s*\{\s*["}]|\[\s*\]|(?:(?:#|//)[^\r\n]*+\s*+)++\[?\s*\{\s*"', text):
+    if re.match(r'\[?\s*\{\s*["}]|\[\s*\]|(?:(?:#|//|```)[^\r\n]*+\s*+)++\[?\s*\{\s*"', text):
         return True
     # JSON Lines below a title: the reader then names that line, where the CSV reader would find no columns.
     try:
