@@ -13,10 +13,10 @@ import polars as pl
 from tcindex.errors import Error, listed, shown, suggestion
 from tcindex.readers.batch import Batch, column_names
 from tcindex.readers.header import SAMPLE_ROWS, find_header, require_names
+from tcindex.readers.ids import rounded_ids
 from tcindex.readers.options import FileSummary, ReadOptions, note
 from tcindex.readers.roles import rank, simplified
 from tcindex.readers.sources import Source
-from tcindex.readers.tables import EXACT_FLOATS, rounded_text
 
 if TYPE_CHECKING:
     from fastexcel import ExcelReader
@@ -57,13 +57,18 @@ def _read_log(book: ExcelReader, names: list[str], source: Source, options: Read
         ids = _id_columns(list(columns), options.columns)
         for column in long:
             numbers = columns[column].cast(pl.Float64, strict=False)
-            rounded = (is_number[column] & (numbers.abs() >= EXACT_FLOATS)).arg_true()
+            rounded = (is_number[column] & rounded_ids(numbers)).arg_true()
             if len(rounded) and column in ids:
-                texts = {number: rounded_text(number) for number in numbers.gather(rounded).unique()}
+                texts = {number: _with_exponent(number) for number in numbers.gather(rounded).unique()}
                 columns[column] = columns[column].scatter(rounded, numbers.gather(rounded).replace_strict(texts))
             elif len(rounded):
                 note(summary, f"{column} has numbers too long for a spreadsheet, whose last digits are lost")
     return Batch(columns, partial(np.add, place + 2), unit="row", formatted=True)
+
+
+def _with_exponent(number: float) -> str:
+    """The spelling by which a rounded id is known: 1.2345678901234568E+17."""
+    return np.format_float_scientific(number, trim="-").upper()
 
 
 def _id_columns(names: list[str], wanted: dict[str, str]) -> set[str]:

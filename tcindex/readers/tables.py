@@ -20,9 +20,6 @@ from tcindex.readers.polars_times import any_zone, in_utc, with_times
 from tcindex.readers.roles import rank
 from tcindex.readers.sources import Source
 
-EXACT_FLOATS = 2**53
-"""From here on, a float no longer tells one whole number from the next."""
-
 
 def is_table(value: object) -> bool:
     return isinstance(value, pl.DataFrame | pl.LazyFrame) or _is_pandas(value) or hasattr(value, "__arrow_c_stream__")
@@ -59,15 +56,7 @@ def _from_pandas(column: Any) -> pl.Series:
 def _cell_text(value: object) -> str:
     if isinstance(value, Decimal) and value.is_finite() and value == value.to_integral_value():
         return f"{value.to_integral_value():f}"
-    if isinstance(value, float) and EXACT_FLOATS <= abs(value) < 1e16:
-        # Python shows the exponent only from 1e16 on.
-        return rounded_text(value)
     return as_text(value)
-
-
-def rounded_text(number: float) -> str:
-    """A number too large to have kept its digits, spelled so that it shows: 1.2345678901234568E+17."""
-    return np.format_float_scientific(number, trim="-").upper()
 
 
 def read_frame(table: pl.DataFrame | pl.LazyFrame, summary: FileSummary) -> Iterator[Batch]:
