@@ -1,10 +1,11 @@
 """XES as tools really write it, XML that only resembles it, and the limits on both."""
 
 import gzip
+import lzma
 from pathlib import Path
 
 import pytest
-from helpers import stored
+from helpers import TINY, stored, tuned
 
 import tcindex
 from tcindex.model import limits
@@ -84,6 +85,45 @@ def test_a_list_keeps_its_repeats(pieces):
     tcindex.ingest(log(trace("c", *map(event, lists), event(tag("string", "twice", "x") * 2))))
     joined = [{"lots.lot": "1; 1; 2; 1"}, {"lots.lot": "3; 3"}, {}, {"lots.lot": "true; true"}]
     assert attributes() == [*joined, {"twice": "x"}]
+
+
+def misread_log():
+    """What commit 00903bc ingested, with each lifecycle setting, to write tests/formats/1-xes-*.mdb.xz."""
+    nan, begun = tag("float", "org:resource", "nan"), tag("date", "start_timestamp", "2024-02-01T08:00:00Z")
+    no_stage = tag("float", "lifecycle:transition", "NaN")
+    return log(
+        f"<global>{tag('float', 'cost', 'nan')}{tag('boolean', 'paid', 0)}</global>",
+        trace("nan", tag("int", "age", "NA"), event(nan), event(nan), event(tag("string", "org:resource", "ann"))),
+        trace("both", event(tag("string", "x", "NA")), event(tag("int", "x", "NA")), event(tag("int", "x", 1))),
+        trace("digits", event(tag("boolean", "paid", 1), activity="B"), event(tag("boolean", "paid", "true"))),
+        trace("lists", event(items("int", 1, 1, 2)), event(items("int", 1, 2)), event(items("float", "nan", 3))),
+        trace("stages", event(no_stage, begun), event(no_stage, tag("date", "start_timestamp", "NaT"), day=2)),
+        trace("right", event(tag("float", "cost", 1.5), tag("boolean", "paid", "false"))),
+    )
+
+
+@pytest.mark.parametrize("lifecycle", ["ignore", "complete", "split"])
+@pytest.mark.parametrize("sizes", [{}, TINY | {"BUCKET_EVENTS": 8}], ids=["one bucket", "several"])
+def test_a_rerun_corrects_what_an_earlier_version_stored(lifecycle, sizes, caplog):
+    Path("old").mkdir()
+    sample = Path(__file__).parent / f"formats/1-xes-{lifecycle}.mdb.xz"
+    Path("old/data.mdb").write_bytes(lzma.decompress(sample.read_bytes()))
+    tcindex.ingest(misread_log(), "new", lifecycle=lifecycle)
+    assert stored("old") != stored("new")
+    with tuned(sizes):
+        summary = tcindex.ingest(["log.xes", "log.xes"], "old")
+        assert stored("old") == stored("new") and "correcting stored events" in caplog.text
+        # Events whose lifecycle was nan had been left out as not complete.
+        assert (summary.events, summary.extended_cases) == (2 if lifecycle == "complete" else 0, 0)
+        caplog.clear()
+        assert tcindex.ingest("log.xes", "old").events == 0
+    assert stored("old") == stored("new") and "correcting" not in caplog.text
+
+
+def test_values_that_only_resemble_an_earlier_reading_are_other_events():
+    tcindex.ingest(log(trace("c", event(tag("string", "x", "NA")), event(tag("int", "x", 1)))))
+    tcindex.ingest(log(trace("c", event(), event(tag("boolean", "x", "true")), event(tag("float", "x", "nan")))))
+    assert attributes() == [{"x": "NA"}, {"x": "1"}, {}, {"x": "true"}, {}]
 
 
 def test_each_trace_without_a_name_is_a_case(pieces):

@@ -2,15 +2,19 @@
 
 from __future__ import annotations
 
+import logging
 from dataclasses import dataclass, field
 
 import numpy as np
 import polars as pl
 
+from tcindex.build.corrections import corrected
 from tcindex.build.duplicates import StreamHistory, new_events
 from tcindex.build.frames import stacked
 from tcindex.model.arrays import Array
-from tcindex.model.events import CASE, TIME
+from tcindex.model.events import CASE, TIME, former_columns
+
+log = logging.getLogger("tcindex")
 
 
 @dataclass
@@ -34,7 +38,7 @@ class Tally:
 @dataclass(frozen=True)
 class Bucket:
     events: pl.DataFrame
-    """The whole traces of the cases that gained events."""
+    """The whole traces of the cases that gained events or had some corrected."""
     extended: Array
     """A mask over the stored cases that were given: those among them."""
     tally: Tally
@@ -47,12 +51,20 @@ def combine(
     keep_duplicates: bool,
     history: StreamHistory | None = None,
 ) -> Bucket:
-    new = arrived if keep_duplicates else new_events(stored, arrived, history)
-    extended = np.ones(len(stored_labels), bool)
+    former = arrived.select(former_columns(arrived.columns))
+    new = arrived = arrived.drop(former.columns)
+    mended = arrived[CASE].clear()
+    if not keep_duplicates:
+        stored, mended = corrected(stored, arrived, former)
+        new = new_events(stored, arrived, history)
+    if len(mended):
+        log.warning(f"correcting stored events that an earlier version read differently: {len(mended):,}")
+    gained = extended = np.ones(len(stored_labels), bool)
     if new.height < arrived.height:
-        changed = new[CASE].unique().implode()
-        extended, stored = stored_labels.is_in(changed).to_numpy(), stored.filter(pl.col(CASE).is_in(changed))
-    tally = Tally(new.height, arrived.height - new.height, extended_cases=int(extended.sum()), times=time_span(new))
+        gained = stored_labels.is_in(new[CASE].unique().implode()).to_numpy()
+        extended = gained | stored_labels.is_in(mended.unique().implode()).to_numpy()
+        stored = stored.filter(pl.col(CASE).is_in(stored_labels.filter(extended).implode()))
+    tally = Tally(new.height, arrived.height - new.height, extended_cases=int(gained.sum()), times=time_span(new))
     # Stored events go first: among equal timestamps, they arrived earlier.
     return Bucket(stacked([stored, new]), extended, tally)
 

@@ -24,7 +24,7 @@ class StreamHistory:
     uncommitted: list[Array] = field(default_factory=list)
 
     def record(self, events: pl.DataFrame) -> None:
-        self.uncommitted.append(_fingerprints(events))
+        self.uncommitted.append(fingerprints(events))
 
     def commit(self) -> None:
         self.batches += self.uncommitted
@@ -33,7 +33,7 @@ class StreamHistory:
 
     def counts(self, events: pl.DataFrame) -> Array:
         """How often the stream has had each of these events before."""
-        asked = _fingerprints(events)
+        asked = fingerprints(events)
         earlier = pl.Series(np.concatenate(self.batches))
         found = earlier.filter(earlier.is_in(pl.Series(asked).implode())).sort().to_numpy()
         return np.searchsorted(found, asked, "right") - np.searchsorted(found, asked)
@@ -67,18 +67,18 @@ def new_events(stored: pl.DataFrame, arrived: pl.DataFrame, history: StreamHisto
     return arrived.filter(keep[stored.height :])
 
 
-def _comparable(events: pl.DataFrame) -> list[pl.Expr]:
+def _comparable(events: pl.DataFrame, with_resource: bool = False) -> list[pl.Expr]:
     """The attributes, with `12.0` as `12`: exporters differ in that from one run to the next."""
     return [
         pl.col(attribute_column(name)).str.replace(r"^(-?[0-9]+)\.0+$", "$1")
         for name in attribute_names(events.columns)
-        if name != RESOURCE
+        if with_resource or name != RESOURCE
     ]
 
 
-def _fingerprints(events: pl.DataFrame) -> Array:
+def fingerprints(events: pl.DataFrame, with_resource: bool = False) -> Array:
     """A hash of each row that does not depend on which empty columns the table has."""
     prints = events.select(CASE, ACTIVITY, TIME).hash_rows().to_numpy().copy()
-    for values in events.select(_comparable(events)):
+    for values in events.select(_comparable(events, with_resource)):
         prints += (values.name + "=" + values).hash().to_numpy() * values.is_not_null().to_numpy()
     return prints

@@ -8,11 +8,21 @@ SOURCE = "source"
 """The number of the file that a row came from, counted from 1; 0 for a stored event."""
 
 _PREFIX = "@"
+_FORMER = "former "
 
 
 def attribute_column(name: str) -> str:
     """The prefix keeps users' names apart from ours, and from Polars' patterns such as `*`."""
     return _PREFIX + name
+
+
+def former_column(column: str) -> str:
+    """How an earlier version read this column; null where it read the same. Only arriving events have such columns."""
+    return _FORMER + column
+
+
+def former_columns(columns: list[str]) -> list[str]:
+    return [column for column in columns if column.startswith(_FORMER)]
 
 
 def attribute_names(columns: list[str]) -> list[str]:

@@ -49,6 +49,8 @@ class Batch:
     """Whether numbers may be spelled for a locale."""
     normal: bool = False
     """Whether all text is known to be in NFC."""
+    former: dict[str, pl.Series] = field(default_factory=dict)
+    """The columns that an earlier version read differently, as it read them. An index may hold those values."""
 
     @property
     def height(self) -> int:

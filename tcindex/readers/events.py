@@ -5,7 +5,7 @@ from __future__ import annotations
 import heapq
 import re
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 import numpy as np
@@ -14,7 +14,7 @@ import polars as pl
 from tcindex.errors import shown
 from tcindex.model import limits
 from tcindex.model.arrays import Array
-from tcindex.model.events import ACTIVITY, CASE, TIME, attribute_column
+from tcindex.model.events import ACTIVITY, CASE, TIME, attribute_column, former_column
 from tcindex.model.formulas import INERT
 from tcindex.model.traces import RESOURCE
 from tcindex.readers.bad_rows import BadRows
@@ -80,7 +80,7 @@ class EventMaker:
         problems += [*self._id_problems(columns), *time_problems]
         left_out = self._report(batch, columns, problems, filler) | filler
 
-        table = pl.DataFrame({CASE: case, ACTIVITY: activity, **times, **self._attributes(batch, columns)})
+        table = pl.DataFrame({CASE: case, ACTIVITY: activity, **times, **self._attributes_and_former(batch, columns)})
         if left_out.any():
             table = table.filter(~left_out)
         self.summary.rows += table.height
@@ -183,6 +183,13 @@ class EventMaker:
             in_order = heapq.merge(batch.broken, described(), key=lambda row: int(row.place.split()[1]))
             self.bad_rows.report(len(rows) + len(batch.broken), in_order, self.some_good or not (bad | filler).all())
         return bad
+
+    def _attributes_and_former(self, batch: Batch, columns: dict[str, pl.Series]) -> dict[str, pl.Series]:
+        now = self._attributes(batch, columns)
+        if not batch.former:
+            return now
+        before = self._attributes(batch, columns | tidied(replace(batch, columns=batch.former)))
+        return now | {former_column(name): before[name] for name in now if not before[name].equals(now[name])}
 
     def _attributes(self, batch: Batch, columns: dict[str, pl.Series]) -> dict[str, pl.Series]:
         roles = self.summary.columns

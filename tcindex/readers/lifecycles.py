@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import polars as pl
 
-from tcindex.model.events import ACTIVITY, TIME, attribute_column
+from tcindex.model.events import ACTIVITY, TIME, attribute_column, former_column
 from tcindex.readers.options import FileSummary, note
 from tcindex.readers.roles import imported_name
 
@@ -28,14 +28,25 @@ def with_lifecycle(rows: pl.DataFrame, setting: str, summary: FileSummary) -> pl
     if setting == "complete":
         return rows.filter(stage.is_in(["complete", "completed"]), pl.col(TIME).is_not_null()).drop(START, strict=False)
 
+    former = former_column(column)
+    if former in rows.columns:
+        rows = rows.with_columns(_staged(pl.col(former).str.to_lowercase()).alias(former_column(ACTIVITY)))
     if START in rows.columns:
         rows = rows.with_row_index("row")
         starts = rows.with_columns(pl.col(START).alias(TIME), pl.lit("start").alias(column))
         ends = rows.with_columns(stage.alias(column))
-        rows = pl.concat([starts, ends]).drop_nulls(TIME).sort("row", maintain_order=True).drop("row", START)
+        if former in rows.columns:
+            starts = starts.drop(former, former_column(ACTIVITY))
+            ends = ends.with_columns(pl.col(former).str.to_lowercase())
+        rows = pl.concat([starts, ends], how="diagonal").drop_nulls(TIME)
+        rows = rows.sort("row", maintain_order=True).drop("row", START)
         stage = pl.col(column)
         if name not in summary.attributes:
             summary.attributes.append(name)
+    return rows.with_columns(_staged(stage))
+
+
+def _staged(stage: pl.Expr) -> pl.Expr:
     # An export of a split index has the suffix already.
     activity, suffix = pl.col(ACTIVITY), "+" + stage
-    return rows.with_columns(pl.when(activity.str.ends_with(suffix)).then(activity).otherwise(activity + suffix))
+    return pl.when(activity.str.ends_with(suffix)).then(activity).otherwise(activity + suffix)

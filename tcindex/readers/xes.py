@@ -12,7 +12,7 @@ from tcindex.readers.batch import Batch
 from tcindex.readers.options import FileSummary, ReadOptions, note
 from tcindex.readers.roles import REQUIRED, XES_NAMES
 from tcindex.readers.sources import Source
-from tcindex.readers.xes_attributes import NONE, Piece
+from tcindex.readers.xes_attributes import NONE, Attributes, Piece
 from tcindex.readers.xes_checks import Content, has_column, require_times
 from tcindex.readers.xes_names import TraceNamer
 from tcindex.readers.xes_traces import whole_traces
@@ -30,29 +30,36 @@ def read_xes(source: Source, options: ReadOptions, summary: FileSummary) -> Iter
     content, namer = Content(source.name), TraceNamer(source, summary, options.columns.get("case"))
     named_times = [options.columns.get(role) for role in ("timestamp", "start")]
     defaults: dict[str, str] = {}
+    former_defaults: dict[str, str] = {}
     events_read = traces_read = misplaced = empty_traces = shared_names = 0
     for tags in whole_traces(content.watched(read_tags(source, options, summary, root="log")), source.name):
         piece = Piece(tags, source.name)
         for scope, prefix in (("trace", "case:"), ("event", "")):
-            defaults |= _defaults(piece.attributes_of(piece.globals(scope)), prefix)
+            of_globals = piece.attributes_of(piece.globals(scope))
+            defaults |= _defaults(of_globals.columns, prefix)
+            former_defaults |= _defaults(of_globals.columns | of_globals.former, prefix)
         traces = piece.named("trace", (1,))
         events, trace_of = _events(piece, traces)
         own, of_traces = piece.attributes_of(events), piece.attributes_of(traces)
         if len(events):
-            columns, defaulted = _filled(own, of_traces, trace_of, defaults)
+            columns, defaulted = _filled(own.columns, of_traces.columns, trace_of, defaults)
+            former = {}
+            if own.former or of_traces.former or former_defaults != defaults:
+                former = _former(columns, own, of_traces, trace_of, former_defaults)
+                columns |= {name: former[name].clear(len(events)) for name in former if name not in columns}
             for key in defaulted:
                 note(summary, f"where {key} is missing, it has the log's global default, {defaults[key]}")
             if not events_read and not any(has_column(name, columns) for name in named_times):
                 require_times(columns, source.name)
             namer.fill_in(columns, trace_of + traces_read + 1)
-            yield Batch(columns, tags.line[events].take, normal=tags.ascii)
+            yield Batch(columns, tags.line[events].take, normal=tags.ascii, former=former)
 
         events_read += len(events)
         traces_read += len(traces)
         misplaced += len(tags.named("event")) - len(events)
         empty_traces += len(traces) - trace_of.drop_nulls().n_unique()
-        if "concept:name" in of_traces:
-            names = of_traces["concept:name"].replace("", None).drop_nulls()
+        if "concept:name" in of_traces.columns:
+            names = of_traces.columns["concept:name"].replace("", None).drop_nulls()
             shared_names += len(names) - names.n_unique()
     if not events_read:
         content.require_empty()
@@ -80,6 +87,13 @@ def _defaults(of_globals: Columns, prefix: str) -> dict[str, str]:
         for key, value in last.items()
         if prefix + key not in _ESSENTIAL and value.lower() not in (*_PLACEHOLDERS, key.lower())
     }
+
+
+def _former(
+    now: Columns, own: Attributes, of_traces: Attributes, trace_of: pl.Series, defaults: dict[str, str]
+) -> Columns:
+    before, _ = _filled(own.columns | own.former, of_traces.columns | of_traces.former, trace_of, defaults)
+    return {name: values for name, values in before.items() if name not in now or not values.equals(now[name])}
 
 
 def _filled(

@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from typing import NamedTuple
+
 import numpy as np
 import polars as pl
 
@@ -13,6 +15,12 @@ NONE = -1
 TYPED = ("float", "int", "date", "boolean", "id")
 # How pandas, R and databases spell an empty cell. In a <string> these are values like any other.
 _MISSING = r"(?i)^\s*(?:[+-]?nan|nat|na|n/a|#n/a|<na>|na_[a-z]+_|null|none|nil|undefined|\\n|[-?.])?\s*$"
+
+
+class Attributes(NamedTuple):
+    columns: dict[str, pl.Series]
+    former: dict[str, pl.Series]
+    """The columns that may differ when values are taken to the letter and lists lose repeats, as they once did."""
 
 
 def _meant(kinds: pl.DataFrame) -> pl.Series:
@@ -37,6 +45,7 @@ class Piece:
         self._key_of = keys.cast(pl.Enum(self._keys)).to_physical().cast(pl.Int64).fill_null(NONE).to_numpy()
         self._valued = (keys.is_not_null() & tags.kinds["value"].is_not_null()).to_numpy()[tags.kind]
         self._values = _meant(tags.kinds)
+        self._reworded = self._values.ne_missing(tags.kinds["value"]).to_numpy()
         self._levels = [np.flatnonzero(tags.depth == depth) for depth in range(tags.depth.max(initial=0) + 1)]
 
     def named(self, name: str, depths: tuple[int, ...]) -> Array:
@@ -55,10 +64,10 @@ class Piece:
             parents[here] = np.append(level, NONE)[np.searchsorted(level, elements[here]) - 1]
         return parents
 
-    def attributes_of(self, owners: Array) -> dict[str, pl.Series]:
+    def attributes_of(self, owners: Array) -> Attributes:
         """One column per key. A nested attribute is `outer.inner`; the values of a list are joined."""
         if not len(owners):
-            return {}
+            return Attributes({}, {})
         tags, names = self.tags, self._keys.to_list()
         row_of, path_of = np.full((2, len(tags.kind) + 1), NONE, np.int32)
         row_of[owners] = np.arange(len(owners))
@@ -78,14 +87,18 @@ class Piece:
             found.append(level[self._valued[level]])
         elements = np.sort(np.concatenate([np.zeros(0, np.int64), *found]), kind="stable")
         if not len(elements):
-            return {}
+            return Attributes({}, {})
         elements = elements[np.argsort(narrowed(path_of[elements]), kind="stable")]
         starts = np.flatnonzero(changes(path_of[elements]))
         check_width(len(starts), self.file)
-        return {
-            names[path_of[some[0]]]: self._column(row_of[some], tags.kind[some], listed[some], len(owners))
-            for some in np.split(elements, starts[1:])
-        }
+        columns, former = {}, {}
+        for some in np.split(elements, starts[1:]):
+            name, rows, kinds = names[path_of[some[0]]], row_of[some], tags.kind[some]
+            values, repeated = self._values.gather(kinds), not changes(rows).all()
+            columns[name] = _column(rows, values.replace("", None) if repeated else values, listed[some], len(owners))
+            if repeated or self._reworded[kinds].any():
+                former[name] = _column(rows, tags.kinds["value"].gather(kinds), np.zeros(len(rows), bool), len(owners))
+        return Attributes(columns, former)
 
     def _paths(self, outer: Array, key: Array, names: list[str]) -> Array:
         """Number the names of these attributes, adding nested ones to `names`. `<values>` adds no level."""
@@ -97,16 +110,16 @@ class Piece:
         names += [f"{names[pair >> 32]}.{names[pair & 0xFFFFFFFF]}" for pair in pairs.tolist()]
         return paths
 
-    def _column(self, rows: Array, kinds: Array, listed: Array, height: int) -> pl.Series:
-        """The items of a list all count. Outside one, an attribute that is written twice counts once."""
-        values = self._values.gather(kinds)
-        if not changes(rows).all():
-            items = pl.DataFrame({"row": rows, "value": values, "listed": listed})
-            items = items.filter(pl.col("listed") | pl.struct("row", "value").is_first_distinct())
-            joined = items.group_by("row", maintain_order=True).agg(pl.col("value").replace("", None).str.join("; "))
-            rows, values = joined["row"].to_numpy(), joined["value"]
-        if len(rows) == height:
-            return values
-        at = np.full(height, len(values))
-        at[rows] = np.arange(len(rows))
-        return values.extend_constant(None, 1).gather(at)
+
+def _column(rows: Array, values: pl.Series, listed: Array, height: int) -> pl.Series:
+    """The items of a list all count. Outside one, an attribute that is written twice counts once."""
+    if not changes(rows).all():
+        items = pl.DataFrame({"row": rows, "value": values, "listed": listed})
+        items = items.filter(pl.col("listed") | pl.struct("row", "value").is_first_distinct())
+        joined = items.group_by("row", maintain_order=True).agg(pl.col("value").str.join("; "))
+        rows, values = joined["row"].to_numpy(), joined["value"]
+    if len(rows) == height:
+        return values
+    at = np.full(height, len(values))
+    at[rows] = np.arange(len(rows))
+    return values.extend_constant(None, 1).gather(at)
