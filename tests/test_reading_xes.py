@@ -87,6 +87,18 @@ def test_a_list_keeps_its_repeats(pieces):
     assert attributes() == [*joined, {"twice": "x"}]
 
 
+def test_a_rule_may_name_a_list_whose_items_have_one_key():
+    def flagged(name):
+        with tcindex.open() as index:
+            return index.check({"rules": [{"pattern": "absence", "activity": "A", "where": {name: "1; 1"}}]})[0].cases
+
+    tcindex.ingest(log(trace("c", event(items("int", 1, 1))), trace("d", event(items("int", 1)))))
+    assert flagged("lots") == flagged("lots.lot") == ["c"]
+    tcindex.ingest(log(trace("e", event(items("int", 1).replace('"lot"', '"batch"')))))
+    with pytest.raises(tcindex.Error, match="no attribute 'lots'"):
+        flagged("lots")
+
+
 def misread_log():
     """What commit 00903bc ingested, with each lifecycle setting, to write tests/formats/1-xes-*.mdb.xz."""
     nan, begun = tag("float", "org:resource", "nan"), tag("date", "start_timestamp", "2024-02-01T08:00:00Z")

@@ -106,7 +106,7 @@ class _Binder:
     def _check_attributes(self, names: Iterable[str], place: str) -> None:
         known = [*self.catalog.attributes, *(["resource"] if self.catalog.resource_columns else [])]
         for name in names:
-            if name not in known:
+            if name not in known and self.context.attribute_name(name) not in known:
                 self._unknown(
                     f"{place}the index has no attribute {shown(name)}.{suggestion(name, known)}", "Correct it,"
                 )

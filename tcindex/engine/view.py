@@ -40,11 +40,17 @@ class Context:
         return self._open_clocks.setdefault(id(calendar), OpenClock(calendar))
 
     def attribute_name(self, name: str) -> str:
-        """`resource` names the resource column, unless a log has another column of that very name."""
+        """`resource` names the resource column, unless a log has another column of that very name.
+
+        The items of an XES list are stored as `list.item`. If they all have one key, the list's name will do.
+        """
         catalog = self.snapshot.catalog
         if name == "resource" and (name in catalog.resource_columns or name not in catalog.attributes):
             return RESOURCE
-        return name
+        if name in catalog.attributes:
+            return name
+        inner = [known for known in catalog.attributes if known.startswith(name + ".")]
+        return inner[0] if len(inner) == 1 else name
 
     def cases_with(self, segment: Segment, activities: Sequence[str]) -> Array:
         mask = np.zeros(segment.size, bool)
