@@ -132,3 +132,9 @@ def test_a_failed_flush_keeps_the_buffer():
     Path("events.tcindex").unlink()
     writer.close()
     assert list(stored(None)) == ["1"]
+
+
+def test_a_wrapped_json_array_is_read_whole():
+    events = [{"case": f"c{n}", "activity": "A", "timestamp": "2024-03-14T09:00:00Z"} for n in range(50)]
+    done = cli("ingest", "-", "--batch-size", "10", stdin=json.dumps({"events": events}, indent=1))
+    assert done.returncode == 0 and len(stored(None)) == 50

@@ -31,6 +31,8 @@ log = logging.getLogger("tcindex")
 
 NAME = "standard input"
 _READ_BYTES = 1 << 16
+# An array, or an object whose first line leaves something open.
+_JSON_DOCUMENT = re.compile(rb"\s*(?:\[\s*(?:[{\]]|$)|\{(?:[^\n]*[\[{,])?[ \t\r]*\n)")
 _LINE = rb"[^\n]*\n"
 
 
@@ -44,7 +46,7 @@ def ingest_stdin(job: Job, batch_size: int, batch_seconds: float, dry_run: bool)
         head += piece
     kind = "packed" if is_packed(head) else job.options.input_format or detect_format(NAME, head)
     is_text = kind in ("csv", "jsonl") and marked_encoding(head) in (None, "utf-8-sig")
-    if dry_run or not is_text or re.match(rb"\s*\[\s*[{\]]|\s*\[\s*$", head) or b"\n" not in head:
+    if dry_run or not is_text or _JSON_DOCUMENT.match(head) or b"\n" not in head:
         # What does not come as lines is read whole, and committed once.
         data = head + b"".join(iter(partial(os.read, descriptor, 1 << 20), b""))
         logs: list[Log] = list(sources_in_bytes(NAME, data, job.options.input_format))
