@@ -9,7 +9,7 @@ from helpers import TINY, stored, tuned
 
 import tcindex
 from tcindex.model import limits
-from tcindex.readers import xes_traces, xml_tags
+from tcindex.readers import xml_tags
 
 
 def tag(kind, key, value):
@@ -216,13 +216,13 @@ def test_events_that_are_passed_over_are_counted():
 def small_limits(monkeypatch):
     monkeypatch.setattr(xml_tags, "_PIECE_BYTES", 750)
     monkeypatch.setattr(limits, "RECORD_BYTES", 1000)
-    monkeypatch.setattr(xes_traces, "TRACE_ELEMENTS", 200)
-    monkeypatch.setattr(xes_traces, "TRACE_BYTES", 8000)
+    monkeypatch.setattr(limits, "TRACE_ELEMENTS", 200)
+    monkeypatch.setattr(limits, "TRACE_BYTES", 8000)
 
 
 @pytest.mark.parametrize("large", ["trace value", "global value", "many keys"])
 def test_a_log_that_swells_as_a_table_is_read_in_parts_but_a_trace_is_refused(large, monkeypatch):
-    monkeypatch.setattr(xes_traces, "TABLE_BYTES", 5000)
+    monkeypatch.setattr(limits, "TRACE_TABLE_BYTES", 5000)
     value = tag("string", "x", "y" * 900)
     head = f"<global>{value}</global>" if large == "global value" else ""
     inner = {"trace value": value, "many keys": event(*(tag("int", f"k{n}", 1) for n in range(50)))}.get(large, "")

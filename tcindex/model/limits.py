@@ -5,6 +5,10 @@ ACTIVITIES = 100_000
 ATTRIBUTES = 2_000
 RECORD_BYTES = 16 << 20
 XML_DEPTH = 64
+TRACE_ELEMENTS = 4_000_000
+TRACE_BYTES = 128 << 20
+# As a table, each event of an XES trace has a cell for every key, and a copy of what it inherits.
+TRACE_TABLE_BYTES = 512 << 20
 JSON_DEPTH = 64
 ARCHIVE_DEPTH = 3
 # A sheet may span more cells than this only if it has a value for every so many of them.

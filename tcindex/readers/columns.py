@@ -15,8 +15,6 @@ from tcindex.readers.roles import FLAGS, POSSIBLE, REQUIRED, XES_NAMES, rank, si
 from tcindex.readers.time_columns import JOIN, Columns, bound_of, find_pairs, parts_of, shared_date, time_column
 from tcindex.readers.timestamps import looks_like_times
 
-__all__ = ["choose_columns", "parts_of"]
-
 _TELLING_VALUES = {"timestamp": "[0-9]", "lifecycle": "(?i)^(start|complete)"}
 
 

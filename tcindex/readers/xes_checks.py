@@ -7,8 +7,8 @@ from collections.abc import Iterable, Iterator
 import polars as pl
 
 from tcindex.errors import Error, listed
-from tcindex.readers.columns import parts_of
 from tcindex.readers.roles import rank, simplified
+from tcindex.readers.time_columns import parts_of
 from tcindex.readers.timestamps import looks_like_times
 from tcindex.readers.xes_attributes import TYPED
 from tcindex.readers.xml_tags import Tags

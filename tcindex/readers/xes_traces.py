@@ -10,14 +10,11 @@ import numpy as np
 import polars as pl
 
 from tcindex.errors import Error
+from tcindex.model import limits
 from tcindex.model.arrays import Array
 from tcindex.readers.xml_tags import Tags
 
 # A trace is held in memory until it closes.
-TRACE_ELEMENTS = 4_000_000
-TRACE_BYTES = 128 << 20
-# As a table, each event has a cell for every key, and a copy of what it inherits from its trace and the globals.
-TABLE_BYTES = 512 << 20
 _CELL_BYTES = 16
 
 
@@ -31,10 +28,10 @@ def whole_traces(pieces: Iterable[Tags], file: str) -> Iterator[Tags]:
         used = np.zeros(tags.kinds.height, bool)
         used[tags.kind[np.repeat(events > 0, np.diff(starts, append=len(tags.kind)))]] = True
         sizes = events * (_CELL_BYTES * tags.kinds["key"].filter(used).n_unique() + own_bytes + global_bytes)
-        if sizes.max() > TABLE_BYTES:
-            excess = f"{TABLE_BYTES >> 20} MB as a table of events and attributes"
+        if sizes.max() > limits.TRACE_TABLE_BYTES:
+            excess = f"{limits.TRACE_TABLE_BYTES >> 20} MB as a table of events and attributes"
             raise _too_large(tags, starts[sizes.argmax()], excess, file)
-        cuts = starts[1:][np.diff(np.cumsum(sizes) // TABLE_BYTES) > 0].tolist()
+        cuts = starts[1:][np.diff(np.cumsum(sizes) // limits.TRACE_TABLE_BYTES) > 0].tolist()
         for start, stop in pairwise([0, *cuts, len(tags.kind)]):
             yield _cut(tags, start, stop)
 
@@ -69,10 +66,10 @@ def _whole_children(pieces: Iterable[Tags], file: str) -> Iterator[Tags]:
 
 def _check_size(parts: list[Tags], file: str) -> None:
     text = pl.sum_horizontal(pl.col("name", "key", "value").str.len_bytes().sum())
-    if sum(len(part.kind) for part in parts) > TRACE_ELEMENTS:
-        raise _too_large(parts[0], 0, f"{TRACE_ELEMENTS:,} elements", file)
-    if sum(part.kinds.select(text).item() for part in parts) > TRACE_BYTES:
-        raise _too_large(parts[0], 0, f"{TRACE_BYTES >> 20} MB of keys and values", file)
+    if sum(len(part.kind) for part in parts) > limits.TRACE_ELEMENTS:
+        raise _too_large(parts[0], 0, f"{limits.TRACE_ELEMENTS:,} elements", file)
+    if sum(part.kinds.select(text).item() for part in parts) > limits.TRACE_BYTES:
+        raise _too_large(parts[0], 0, f"{limits.TRACE_BYTES >> 20} MB of keys and values", file)
 
 
 def _too_large(tags: Tags, at: int, limit: str, file: str) -> Error:
