@@ -18,7 +18,7 @@ from tcindex.writing.summary import IngestSummary
 from tcindex.writing.verify import verify
 from tcindex.writing.writer import Writer
 
-__version__ = "0.1.0"
+__version__ = "0.2.0"
 
 __all__ = [
     "And",

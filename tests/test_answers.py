@@ -102,6 +102,7 @@ def test_cases_on_both_sides_of_the_real_long_case_threshold():
         assert index.stats().event_pairs == reference.counts(log)["event_pairs"]
 
 
+@pytest.mark.filterwarnings("ignore:.*placeholder")
 def test_many_cases_with_delays_from_milliseconds_to_millennia():
     """Pair, Δt and case no longer fit one integer, and blocks are full."""
     rng = random.Random(2)

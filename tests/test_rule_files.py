@@ -308,6 +308,7 @@ def test_a_week_on_a_calendar_with_closed_days_gets_a_warning(example):
         flagged(Rule("duration", within="1w", calendar=Calendar(days="mon-fri")))
 
 
+@pytest.mark.filterwarnings("ignore:.*placeholder")
 def test_a_calendar_reaches_far_dates():
     """From a Friday noon to the same day 7,200 years on: 400 years are a whole number of weeks."""
     weeks = 7_200 // 400 * 146_097 // 7
