@@ -13,7 +13,7 @@ import reference
 from strategies import ACTIVITIES
 
 import tcindex
-from tcindex.build import tuning
+from tcindex.indexing import tuning
 
 ROOT = Path(__file__).parent.parent
 EXAMPLE = ROOT / "docs" / "example"

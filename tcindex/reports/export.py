@@ -10,9 +10,9 @@ from typing import IO
 
 import polars as pl
 
-from tcindex.build import tuning
-from tcindex.build.frames import stacked, to_events
 from tcindex.errors import Error, shown
+from tcindex.indexing import tuning
+from tcindex.indexing.frames import stacked, to_events
 from tcindex.model.events import ACTIVITY, CASE, TIME, attribute_column
 from tcindex.model.formulas import FORMULA, HARMLESS
 from tcindex.readers.roles import exported_name

@@ -19,11 +19,11 @@ from typing import Any
 import polars as pl
 
 import tcindex
-from tcindex.build.bucket import Bucket, combine
-from tcindex.build.frames import stacked
-from tcindex.build.segments import build_segment, cut_into_segments
-from tcindex.build.shuffle import bucket_count, hash_signature, load_of, split_by_case
 from tcindex.errors import Error
+from tcindex.indexing.bucket import Bucket, combine
+from tcindex.indexing.frames import stacked
+from tcindex.indexing.segments import build_segment, cut_into_segments
+from tcindex.indexing.shuffle import bucket_count, hash_signature, load_of, split_by_case
 from tcindex.model.events import ACTIVITY, CASE
 from tcindex.model.settings import Settings
 from tcindex.readers.bad_rows import BadRows

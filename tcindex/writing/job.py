@@ -14,11 +14,11 @@ from typing import Any
 import numpy as np
 import polars as pl
 
-from tcindex.build.bucket import Tally, time_span
-from tcindex.build.duplicates import StreamHistory
-from tcindex.build.frames import stacked
-from tcindex.build.shuffle import shuffled
 from tcindex.errors import Error
+from tcindex.indexing.bucket import Tally, time_span
+from tcindex.indexing.duplicates import StreamHistory
+from tcindex.indexing.frames import stacked
+from tcindex.indexing.shuffle import shuffled
 from tcindex.model.events import ACTIVITY, CASE, SOURCE, TIME
 from tcindex.model.settings import WantedSettings
 from tcindex.model.times import from_micros

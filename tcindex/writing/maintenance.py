@@ -30,7 +30,7 @@ def forget(cases: str | Iterable[str], index: PathLike | None = None) -> int:
 def _forget(labels: list[str], folder: Path) -> int:
     import polars as pl
 
-    from tcindex.build.frames import stacked
+    from tcindex.indexing.frames import stacked
     from tcindex.writing.appender import Appender
 
     with transaction(folder) as change:
@@ -54,7 +54,7 @@ def compact(index: PathLike | None = None) -> int:
 
 
 def _compact(folder: Path) -> int:
-    from tcindex.build.frames import stacked
+    from tcindex.indexing.frames import stacked
     from tcindex.writing.appender import Appender
 
     with transaction(folder, rewrite=True) as change:

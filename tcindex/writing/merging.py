@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from tcindex.build import tuning
+from tcindex.indexing import tuning
 from tcindex.store.catalog import SegmentInfo
 
 _GROWTH = 4

@@ -14,8 +14,8 @@ from collections.abc import Iterator
 from dataclasses import replace
 from functools import partial
 
-from tcindex.build.duplicates import StreamHistory
 from tcindex.errors import Error
+from tcindex.indexing.duplicates import StreamHistory
 from tcindex.model import limits
 from tcindex.model.encodings import marked_encoding
 from tcindex.readers.delimited import Header, sniff_header

@@ -66,7 +66,7 @@ def _content_problems(snapshot: Snapshot) -> Iterator[str]:
 
 
 def _derived_problems(snapshot: Snapshot, segment: Segment) -> Iterator[str]:
-    from tcindex.build.segments import build_parts, describe, without_cases
+    from tcindex.indexing.segments import build_parts, describe, without_cases
 
     info, number = segment.info, segment.number
     traces = segment.traces(np.arange(segment.size))

@@ -45,7 +45,7 @@ class Writer:
     ) -> None:
         from sortedcontainers import SortedList
 
-        from tcindex.build.duplicates import StreamHistory
+        from tcindex.indexing.duplicates import StreamHistory
         from tcindex.readers.bad_rows import BadRows
         from tcindex.readers.options import ReadOptions
         from tcindex.writing.job import Job

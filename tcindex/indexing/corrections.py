@@ -9,8 +9,8 @@ from __future__ import annotations
 import numpy as np
 import polars as pl
 
-from tcindex.build.duplicates import fingerprints
-from tcindex.build.frames import stacked
+from tcindex.indexing.duplicates import fingerprints
+from tcindex.indexing.frames import stacked
 from tcindex.model.events import CASE, SOURCE, attribute_column, former_column
 from tcindex.model.traces import RESOURCE
 

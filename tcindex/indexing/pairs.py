@@ -7,8 +7,8 @@ from functools import partial
 
 import numpy as np
 
-from tcindex.build import tuning
-from tcindex.build.sorting import sorted_keys
+from tcindex.indexing import tuning
+from tcindex.indexing.sorting import sorted_keys
 from tcindex.model.arrays import Array, changes, offsets_of, owners, spread, unsigned_for
 from tcindex.model.settings import Settings
 from tcindex.model.times import ENDLESS

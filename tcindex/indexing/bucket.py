@@ -8,9 +8,9 @@ from dataclasses import dataclass, field
 import numpy as np
 import polars as pl
 
-from tcindex.build.corrections import corrected
-from tcindex.build.duplicates import StreamHistory, new_events
-from tcindex.build.frames import stacked
+from tcindex.indexing.corrections import corrected
+from tcindex.indexing.duplicates import StreamHistory, new_events
+from tcindex.indexing.frames import stacked
 from tcindex.model.arrays import Array
 from tcindex.model.events import CASE, TIME, former_columns
 

@@ -9,8 +9,8 @@ from pathlib import Path
 import numpy as np
 import polars as pl
 
-from tcindex.build import tuning
-from tcindex.build.frames import stacked
+from tcindex.indexing import tuning
+from tcindex.indexing.frames import stacked
 from tcindex.model.events import CASE
 
 _USUAL_ROW_BYTES = 320

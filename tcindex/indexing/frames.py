@@ -8,9 +8,9 @@ from functools import partial
 import numpy as np
 import polars as pl
 
-from tcindex.build.sorting import sorted_keys
-from tcindex.build.threads import in_threads
 from tcindex.errors import Error, shown
+from tcindex.indexing.sorting import sorted_keys
+from tcindex.indexing.threads import in_threads
 from tcindex.model.arrays import Array, narrowed, offsets_of, spread, unsigned_for
 from tcindex.model.dictionaries import dictionary
 from tcindex.model.events import ACTIVITY, CASE, SOURCE, TIME, attribute_column, attribute_names

@@ -7,8 +7,8 @@ from dataclasses import dataclass, field
 import numpy as np
 import polars as pl
 
-from tcindex.build.frames import stacked
-from tcindex.build.sorting import sorted_keys
+from tcindex.indexing.frames import stacked
+from tcindex.indexing.sorting import sorted_keys
 from tcindex.model.arrays import Array
 from tcindex.model.events import ACTIVITY, CASE, SOURCE, TIME, attribute_column, attribute_names
 from tcindex.model.traces import RESOURCE
