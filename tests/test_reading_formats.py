@@ -22,7 +22,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import tcindex
-from tcindex.readers import xml_tags
+from tcindex.readers.formats.xes import xml_tags
 
 FIRST = 1_709_280_000 * 10**6
 WHEN = '<date key="time:timestamp" value="2024-03-01T09:00:00+01:00"/>'

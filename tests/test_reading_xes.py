@@ -9,7 +9,7 @@ from helpers import TINY, stored, tuned
 
 import tcindex
 from tcindex.model import limits
-from tcindex.readers import xml_tags
+from tcindex.readers.formats.xes import xml_tags
 
 
 def tag(kind, key, value):

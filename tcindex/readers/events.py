@@ -19,15 +19,15 @@ from tcindex.model.formulas import INERT
 from tcindex.model.traces import RESOURCE
 from tcindex.readers.bad_rows import BadRows
 from tcindex.readers.batch import TEXT_TYPES, BadRow, Batch
+from tcindex.readers.cells import text_of
+from tcindex.readers.columns.roles import REQUIRED, imported_name, is_row_index
+from tcindex.readers.columns.time_columns import bound_of, parts_of, shared_date, time_column
 from tcindex.readers.ids import LOST_DIGITS, rounded_ids
 from tcindex.readers.lifecycles import START, with_lifecycle
 from tcindex.readers.numbers import NumberReader
 from tcindex.readers.options import FileSummary, note, warn
-from tcindex.readers.placeholders import FAR_DATE, placeholders_among, without_words, without_zero_dates
-from tcindex.readers.roles import REQUIRED, imported_name, is_row_index
-from tcindex.readers.tables import text_of
-from tcindex.readers.time_columns import bound_of, parts_of, shared_date, time_column
-from tcindex.readers.timestamps import TimeParser
+from tcindex.readers.times.placeholders import FAR_DATE, placeholders_among, without_words, without_zero_dates
+from tcindex.readers.times.timestamps import TimeParser
 
 _EXPORTED_TIME = r"^[0-9-]{10}T[0-9:]{8}\.[0-9]{6}Z$"
 

@@ -5,8 +5,8 @@ from __future__ import annotations
 import polars as pl
 
 from tcindex.model.events import ACTIVITY, TIME, attribute_column, former_column
+from tcindex.readers.columns.roles import imported_name
 from tcindex.readers.options import FileSummary, note
-from tcindex.readers.roles import imported_name
 
 START = "start"
 """The column of start times, if the rows have one. A row with no end is an activity that has only started."""

@@ -13,19 +13,19 @@ import polars as pl
 from tcindex.errors import Error
 from tcindex.readers.bad_rows import BadRows
 from tcindex.readers.batch import Batch
-from tcindex.readers.columns import choose_columns
-from tcindex.readers.delimited import read_delimited
+from tcindex.readers.columns.choice import choose_columns
+from tcindex.readers.columns.roles import imported_name
+from tcindex.readers.columns.time_columns import time_column
 from tcindex.readers.events import EventMaker, tidied
-from tcindex.readers.jsonlines import read_json_lines
+from tcindex.readers.formats.delimited import read_delimited
+from tcindex.readers.formats.jsonlines import read_json_lines
+from tcindex.readers.formats.sources import Source
+from tcindex.readers.formats.spreadsheet import read_spreadsheet
+from tcindex.readers.formats.tables import read_frame, read_parquet
 from tcindex.readers.numbers import NumberReader
 from tcindex.readers.options import FileSummary, ReadOptions, note
-from tcindex.readers.placeholders import without_blanks
-from tcindex.readers.roles import imported_name
-from tcindex.readers.sources import Source
-from tcindex.readers.spreadsheet import read_spreadsheet
-from tcindex.readers.tables import read_frame, read_parquet
-from tcindex.readers.time_columns import time_column
-from tcindex.readers.timestamps import TimeParser, Unsettled
+from tcindex.readers.times.placeholders import without_blanks
+from tcindex.readers.times.timestamps import TimeParser, Unsettled
 
 log = logging.getLogger("tcindex")
 
@@ -34,7 +34,7 @@ Log = Source | pl.DataFrame
 
 def _read_xes(source: Source, options: ReadOptions, summary: FileSummary) -> Iterator[Batch]:
     # Loading the XML parser would slow down every other ingest.
-    from tcindex.readers.xes import read_xes
+    from tcindex.readers.formats.xes.reader import read_xes
 
     return read_xes(source, options, summary)
 

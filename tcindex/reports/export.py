@@ -15,7 +15,7 @@ from tcindex.indexing import tuning
 from tcindex.indexing.frames import stacked, to_events
 from tcindex.model.events import ACTIVITY, CASE, TIME, attribute_column
 from tcindex.model.formulas import FORMULA, HARMLESS
-from tcindex.readers.roles import exported_name
+from tcindex.readers.columns.roles import exported_name
 from tcindex.reports.output import write_text
 from tcindex.reports.spreadsheet import inert
 from tcindex.store.snapshot import Snapshot

@@ -23,10 +23,10 @@ from tcindex.model.events import ACTIVITY, CASE, SOURCE, TIME
 from tcindex.model.settings import WantedSettings
 from tcindex.model.times import from_micros
 from tcindex.readers.bad_rows import NONE_GOOD, BadRows, describe
+from tcindex.readers.formats.sources import Source, list_files, sources_in_file
+from tcindex.readers.formats.tables import is_table, to_frame
 from tcindex.readers.log_reader import Log, LogReader, Reading, remember
 from tcindex.readers.options import FileSummary, ReadOptions, note, warn
-from tcindex.readers.sources import Source, list_files, sources_in_file
-from tcindex.readers.tables import is_table, to_frame
 from tcindex.reports.output import replacing
 from tcindex.reports.spreadsheet import write_bad_rows
 from tcindex.rules.values import is_list

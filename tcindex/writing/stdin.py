@@ -18,12 +18,12 @@ from tcindex.errors import Error
 from tcindex.indexing.duplicates import StreamHistory
 from tcindex.model import limits
 from tcindex.model.encodings import marked_encoding
-from tcindex.readers.delimited import Header, sniff_header
+from tcindex.readers.columns.roles import roles_named
+from tcindex.readers.formats.delimited import Header, sniff_header
+from tcindex.readers.formats.sources import Source, detect_format, is_packed, sources_in_bytes
 from tcindex.readers.log_reader import Log
 from tcindex.readers.options import FileSummary
-from tcindex.readers.roles import roles_named
-from tcindex.readers.sources import Source, detect_format, is_packed, sources_in_bytes
-from tcindex.readers.timestamps import Unsettled
+from tcindex.readers.times.timestamps import Unsettled
 from tcindex.writing.job import Job
 from tcindex.writing.summary import IngestSummary
 

@@ -12,8 +12,8 @@ from tcindex.model import limits
 from tcindex.model.settings import WantedSettings
 from tcindex.model.texts import as_text
 from tcindex.model.times import parse_instant, parse_zone
+from tcindex.readers.columns.roles import XES_NAMES, exported_name, rank
 from tcindex.readers.ids import LOST_DIGITS, is_rounded_id
-from tcindex.readers.roles import XES_NAMES, exported_name, rank
 from tcindex.store.files import PathLike, index_path
 from tcindex.writing.forks import call_unforked
 from tcindex.writing.summary import IngestSummary
@@ -139,7 +139,7 @@ def _require_whole_ids(case: str, activity: str, values: dict[str, str]) -> None
 def _commit(job: Job, rows: list[_Row]) -> Job:
     import polars as pl
 
-    from tcindex.readers.jsonlines import record_columns
+    from tcindex.readers.formats.jsonlines import record_columns
 
     cases, times, _, activities, attributes = zip(*rows, strict=True)
     essential = (pl.Series(cases), pl.Series(activities), pl.Series(times).cast(pl.Datetime("us", "UTC")))

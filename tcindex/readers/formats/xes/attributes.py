@@ -9,7 +9,7 @@ import polars as pl
 
 from tcindex.model.arrays import Array, changes, narrowed
 from tcindex.readers.batch import check_width
-from tcindex.readers.xml_tags import Tags
+from tcindex.readers.formats.xes.xml_tags import Tags
 
 NONE = -1
 TYPED = ("float", "int", "date", "boolean", "id")

@@ -8,10 +8,10 @@ from functools import cached_property
 
 import polars as pl
 
+from tcindex.readers.columns.roles import POSSIBLE, XES_NAMES, rank
+from tcindex.readers.formats.sources import Source
+from tcindex.readers.formats.xes.checks import has_column
 from tcindex.readers.options import FileSummary, note
-from tcindex.readers.roles import POSSIBLE, XES_NAMES, rank
-from tcindex.readers.sources import Source
-from tcindex.readers.xes_checks import has_column
 
 _CASE = XES_NAMES[0]
 _READ_BYTES = 1 << 20

@@ -12,7 +12,7 @@ import polars as pl
 from tcindex.errors import Error
 from tcindex.model import limits
 from tcindex.model.arrays import Array
-from tcindex.readers.xml_tags import Tags
+from tcindex.readers.formats.xes.xml_tags import Tags
 
 # A trace is held in memory until it closes.
 _CELL_BYTES = 16

@@ -18,10 +18,10 @@ from tcindex.model import limits
 from tcindex.model.arrays import Array
 from tcindex.readers import batch
 from tcindex.readers.batch import BadRow, Batch, column_names
-from tcindex.readers.header import SAMPLE_ROWS, find_header, require_names
+from tcindex.readers.formats.header import SAMPLE_ROWS, find_header, require_names
+from tcindex.readers.formats.sources import Source
+from tcindex.readers.formats.text import count_lines, in_parts, utf8_pieces, whole_lines
 from tcindex.readers.options import FileSummary, ReadOptions, note
-from tcindex.readers.sources import Source
-from tcindex.readers.text import count_lines, in_parts, utf8_pieces, whole_lines
 
 _SEPARATORS = {",": "commas", ";": "semicolons", "\t": "tabs", "|": "bars"}
 _LINE = re.compile(rb"[^\n]*\n|[^\n]+")

@@ -9,11 +9,11 @@ from typing import Any
 import polars as pl
 
 from tcindex.errors import Error, listed, shown, suggestion
-from tcindex.readers.case_dates import TimeTest
+from tcindex.readers.columns.case_dates import TimeTest
+from tcindex.readers.columns.roles import FLAGS, POSSIBLE, REQUIRED, XES_NAMES, rank, simplified
+from tcindex.readers.columns.time_columns import JOIN, Columns, bound_of, find_pairs, parts_of, shared_date, time_column
 from tcindex.readers.options import FileSummary, note
-from tcindex.readers.roles import FLAGS, POSSIBLE, REQUIRED, XES_NAMES, rank, simplified
-from tcindex.readers.time_columns import JOIN, Columns, bound_of, find_pairs, parts_of, shared_date, time_column
-from tcindex.readers.timestamps import looks_like_times
+from tcindex.readers.times.timestamps import looks_like_times
 
 _TELLING_VALUES = {"timestamp": "[0-9]", "lifecycle": "(?i)^(start|complete)"}
 

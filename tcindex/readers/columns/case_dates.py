@@ -10,12 +10,12 @@ from typing import NamedTuple
 import polars as pl
 
 from tcindex.errors import listed, shown
+from tcindex.readers.cells import text_of
+from tcindex.readers.columns.roles import POSSIBLE, STANDARD, USUAL, rank, simplified
+from tcindex.readers.columns.time_columns import Columns, has_dates_only, parts_of, time_column
 from tcindex.readers.options import FileSummary, note, warn
-from tcindex.readers.placeholders import without_blanks
-from tcindex.readers.roles import POSSIBLE, STANDARD, USUAL, rank, simplified
-from tcindex.readers.tables import text_of
-from tcindex.readers.time_columns import Columns, has_dates_only, parts_of, time_column
-from tcindex.readers.timestamps import Unsettled
+from tcindex.readers.times.placeholders import without_blanks
+from tcindex.readers.times.timestamps import Unsettled
 
 _OF_THE_EVENT = re.compile("(event|activity)(date|time|datetime|timestamp)|timestamp|zeitstempel|occurredat")
 _NEUTRAL = re.compile("date|time|datetime|ts|datum|zeit|completetimestamp")

@@ -7,11 +7,11 @@ from collections.abc import Iterable, Iterator
 import polars as pl
 
 from tcindex.errors import Error, listed
-from tcindex.readers.roles import rank, simplified
-from tcindex.readers.time_columns import parts_of
-from tcindex.readers.timestamps import looks_like_times
-from tcindex.readers.xes_attributes import TYPED
-from tcindex.readers.xml_tags import Tags
+from tcindex.readers.columns.roles import rank, simplified
+from tcindex.readers.columns.time_columns import parts_of
+from tcindex.readers.formats.xes.attributes import TYPED
+from tcindex.readers.formats.xes.xml_tags import Tags
+from tcindex.readers.times.timestamps import looks_like_times
 
 # What a log with no events may hold.
 _FRAME = ("log", "extension", "global", "classifier", "trace", "string", "list", "values", "container", *TYPED)

@@ -11,8 +11,8 @@ from typing import Any
 
 from tcindex.errors import Error, listed
 from tcindex.model import limits
-from tcindex.readers.roles import roles_named
-from tcindex.readers.sources import object_centric
+from tcindex.readers.columns.roles import roles_named
+from tcindex.readers.formats.sources import object_centric
 
 Path = tuple[str, ...]
 """The names of the members that lead to a value."""

@@ -10,8 +10,10 @@ import polars as pl
 
 from tcindex.errors import Error, shown
 from tcindex.model.times import DAY, EARLIEST, LATEST
-from tcindex.readers.dates import DateReadings, read_date, read_offset
-from tcindex.readers.numeric_times import (
+from tcindex.readers.cells import text_of
+from tcindex.readers.options import FileSummary, note
+from tcindex.readers.times.dates import DateReadings, read_date, read_offset
+from tcindex.readers.times.numeric_times import (
     COMPACT,
     EPOCHS,
     NUMERIC,
@@ -20,10 +22,8 @@ from tcindex.readers.numeric_times import (
     numeric_micros,
     spelled_out,
 )
-from tcindex.readers.options import FileSummary, note
-from tcindex.readers.placeholders import without_blanks
-from tcindex.readers.tables import text_of
-from tcindex.readers.zones import localised
+from tcindex.readers.times.placeholders import without_blanks
+from tcindex.readers.times.zones import localised
 
 _ISO = r"^[0-9]{4}-[0-9]{2}-[0-9]{2}%s[0-9]{2}:[0-9]{2}:[0-5][0-9](?:\.[0-9]{1,9})?%s$"
 _ISO_ZONES = {"": "", "Z": "Z", "%:z": "[+-](?:0[0-9]|1[0-4]):[0-5][0-9]"}

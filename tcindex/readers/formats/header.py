@@ -6,7 +6,7 @@ import re
 from collections import Counter
 
 from tcindex.errors import Error
-from tcindex.readers.roles import roles_named
+from tcindex.readers.columns.roles import roles_named
 
 SAMPLE_ROWS = 100
 _DATE = re.compile(r"\s*([0-9]{1,4}[-/.][0-9]{1,2}[-/.][0-9]{2,4}|[0-9]{10,}$)")

@@ -9,14 +9,14 @@ import polars as pl
 
 from tcindex.model.arrays import Array
 from tcindex.readers.batch import Batch
+from tcindex.readers.columns.roles import REQUIRED, XES_NAMES
+from tcindex.readers.formats.sources import Source
+from tcindex.readers.formats.xes.attributes import NONE, Attributes, Piece
+from tcindex.readers.formats.xes.checks import Content, has_column, require_times
+from tcindex.readers.formats.xes.names import TraceNamer
+from tcindex.readers.formats.xes.traces import whole_traces
+from tcindex.readers.formats.xes.xml_tags import read_tags
 from tcindex.readers.options import FileSummary, ReadOptions, note
-from tcindex.readers.roles import REQUIRED, XES_NAMES
-from tcindex.readers.sources import Source
-from tcindex.readers.xes_attributes import NONE, Attributes, Piece
-from tcindex.readers.xes_checks import Content, has_column, require_times
-from tcindex.readers.xes_names import TraceNamer
-from tcindex.readers.xes_traces import whole_traces
-from tcindex.readers.xml_tags import read_tags
 
 Columns = dict[str, pl.Series]
 

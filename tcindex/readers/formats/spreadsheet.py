@@ -12,11 +12,11 @@ import polars as pl
 
 from tcindex.errors import Error, listed, shown, suggestion
 from tcindex.readers.batch import Batch, column_names
-from tcindex.readers.header import SAMPLE_ROWS, find_header, require_names
+from tcindex.readers.columns.roles import rank, simplified
+from tcindex.readers.formats.header import SAMPLE_ROWS, find_header, require_names
+from tcindex.readers.formats.sources import Source
 from tcindex.readers.ids import rounded_ids
 from tcindex.readers.options import FileSummary, ReadOptions, note
-from tcindex.readers.roles import rank, simplified
-from tcindex.readers.sources import Source
 
 if TYPE_CHECKING:
     from fastexcel import ExcelReader
@@ -86,7 +86,7 @@ def _opened(source: Source, wanted: str | None) -> Iterator[tuple[ExcelReader, l
     """The workbook, and the names of the sheets to read, which are safe to load."""
     import fastexcel
 
-    from tcindex.readers.sheet_extent import check_extents
+    from tcindex.readers.formats.sheet_extent import check_extents
 
     with source.open() as stream:
         data = stream.read()

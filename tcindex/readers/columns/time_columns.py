@@ -7,10 +7,10 @@ from collections.abc import Mapping
 
 import polars as pl
 
-from tcindex.readers.placeholders import without_words
-from tcindex.readers.roles import POSSIBLE, USUAL, rank, simplified
-from tcindex.readers.tables import text_of
-from tcindex.readers.timestamps import looks_like_times
+from tcindex.readers.cells import text_of
+from tcindex.readers.columns.roles import POSSIBLE, USUAL, rank, simplified
+from tcindex.readers.times.placeholders import without_words
+from tcindex.readers.times.timestamps import looks_like_times
 
 Columns = Mapping[str, pl.Series]
 

@@ -20,10 +20,10 @@ from tcindex.model import limits
 from tcindex.model.arrays import Array
 from tcindex.model.dictionaries import dictionary
 from tcindex.model.encodings import marked_encoding
+from tcindex.readers.formats.sources import Source
+from tcindex.readers.formats.text import utf8_pieces
+from tcindex.readers.formats.xes.xml_check import XmlChecker, too_deep
 from tcindex.readers.options import FileSummary, ReadOptions, is_encoding
-from tcindex.readers.sources import Source
-from tcindex.readers.text import utf8_pieces
-from tcindex.readers.xml_check import XmlChecker, too_deep
 
 _DECLARED = re.compile(rb"""\s*<\?xml[^>]*encoding\s*=\s*["']([^"']+)""")
 _ASIDE = rb"<(?:!--.*?-->|!\[CDATA\[.*?\]\]>|\?.*?\?>|!DOCTYPE[^>]*>)"

@@ -15,10 +15,10 @@ from tcindex.model import limits
 from tcindex.model.arrays import Array
 from tcindex.readers import batch
 from tcindex.readers.batch import BadRow, Batch, check_width, column_names
-from tcindex.readers.json_document import DECODER, TOO_DEEP, Document, Path, events_at, find_events, is_too_deep
+from tcindex.readers.formats.json_document import DECODER, TOO_DEEP, Document, Path, events_at, find_events, is_too_deep
+from tcindex.readers.formats.sources import Source
+from tcindex.readers.formats.text import in_parts, utf8_pieces, whole_lines
 from tcindex.readers.options import FileSummary, ReadOptions, note
-from tcindex.readers.sources import Source
-from tcindex.readers.text import in_parts, utf8_pieces, whole_lines
 
 Record = dict[str, Any]
 

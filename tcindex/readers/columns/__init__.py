@@ -1,0 +1,1 @@
+"""Which column is the case, the activity, the time and so on."""
