@@ -2,6 +2,14 @@
 
 Partners are ordered by group (the case, and the values that must be the same), then by position. The ones
 that a trigger can reach are then one range, and times within it ascend, so bisection finds the window.
+
+Take A0 B2 A5 B9 B30, with times as subscripts, and `response` with `at_least: 5`. Each A reaches the Bs after it,
+and the window opens at the first of those that is late enough:
+
+>>> triggers, partners, times = np.array([0, 2]), np.array([1, 3, 4]), np.array([0, 2, 5, 9, 30])
+>>> start, end = np.searchsorted(partners, triggers, "right"), np.array([3, 3])
+>>> times[partners[bisect_ranges(times[partners], start, end, times[triggers] + 5)]].tolist()
+[9, 30]
 """
 
 from __future__ import annotations

@@ -1,9 +1,30 @@
-"""D and its projections, computed for all cases of a segment at once."""
+"""D and its projections, computed for all cases of a segment at once.
+
+Take one case, with times as subscripts: A0 B2 A5 B9. It has two *runs*, A's events and B's. A *link* is an ordered
+pair of runs in one case. For the link (A, B):
+
+    the pairs of events     A0 B2    A0 B9    A5 B9
+    deltas                  2        9        4         an entry for each
+    B is the next after A   yes      no       yes       narrowest 2, wait_after 4
+    A is the last before B  yes      no       yes       wait_before 4
+    widest                  9                           the first A with the last B
+
+For (B, A), the only pair is B2 A5. The last B has no later A, and the first A no earlier B, so the case goes into
+none_after and none_before, and not into the waits.
+
+The pairs of all cases are laid out flat, by repeating each event once for every later event of its case:
+
+>>> later = np.array([3, 2, 1, 0])
+>>> events = np.array([0, 2])
+>>> np.repeat(events, later[events]).tolist(), spread(events + 1, later[events]).tolist()
+([0, 0, 0, 2], [1, 2, 3, 3])
+"""
 
 from __future__ import annotations
 
 from collections.abc import Callable, Iterator
 from functools import partial
+from typing import NamedTuple
 
 import numpy as np
 
@@ -18,6 +39,38 @@ from tcindex.store.blocks import pack_blocks
 from tcindex.store.layout import Part
 
 Task = Callable[[], list[Part]]
+
+
+class _EventPairs(NamedTuple):
+    """Event `events[k]` is the earlier one of the next `counts[k]` pairs."""
+
+    events: Array
+    counts: Array
+    later: Array
+    delta: Array
+
+    def repeated(self, per_event: Array) -> Array:
+        return np.repeat(per_event, self.counts)
+
+
+class _Links(NamedTuple):
+    """Run `runs.start + k` is the source of the next `counts[k]` links."""
+
+    runs: slice
+    counts: Array
+    source: Array
+    target: Array
+
+    def repeated(self, per_run: Array) -> Array:
+        return np.repeat(per_run[self.runs], self.counts)
+
+
+class _Waits(NamedTuple):
+    """One value for each link."""
+
+    narrowest: Array
+    after: Array
+    before: Array
 
 
 class PairBuilder:
@@ -80,60 +133,71 @@ class PairBuilder:
         ]
 
     def _from_sources(self, low: int, high: int) -> list[Part]:
-        runs, sources = self.runs, self.runs.ids[low:high]
-        stored = None if self.stored is None else self.stored[low:high].ravel()
-        first_run, end_run = runs.bounds[low], runs.bounds[high]
+        own = slice(self.runs.bounds[low], self.runs.bounds[high])
+        pairs, links = self._event_pairs(own), self._links(own)
+        parts, waits = self._deltas(pairs, low, high), self._waits(pairs, links)
+        del pairs
+        return parts + self._projections(links, waits, low, high)
 
-        # Every pair of events (i, j) with i in one of the source activities.
-        events = runs.events[runs.starts[first_run] : runs.starts[end_run]]
+    def _event_pairs(self, own: slice) -> _EventPairs:
+        """Every pair of events whose earlier one is in these runs."""
+        events = self.runs.events[self.runs.starts[own.start] : self.runs.starts[own.stop]]
         counts = self.later[events]
-        j = spread(events + 1, counts)
-        delta = self.ticks[j]
+        later = spread(events + 1, counts)
+        delta = self.ticks[later]
         delta -= np.repeat(self.ticks[events], counts)
-        pair = self.rank[j]
-        pair += np.repeat((self.rank[events] - low) * self.width, counts)
-        case = np.repeat(self.case_of[events].astype(self.case_type), counts)
-        parts = self._blocks(layout.DELTAS, sources, pair, delta, case, stored)
+        return _EventPairs(events, counts, later, delta)
 
-        # A link is a pair of runs in one case: one (a, b, case) of the projections.
-        cases = runs.case[first_run:end_run]
-        links = self.runs_in_case[cases]
-        run_a = np.repeat(np.arange(first_run, end_run), links)
-        run_b = runs.by_case[spread(self.first_run[cases], links)]
-        link = np.repeat(offsets_of(links)[self.run_of[events] - first_run].astype(np.int32), counts)
-        link += self.place[j]
+    def _deltas(self, pairs: _EventPairs, low: int, high: int) -> list[Part]:
+        stored = None if self.stored is None else self.stored[low:high].ravel()
+        pair = self.rank[pairs.later]
+        pair += pairs.repeated((self.rank[pairs.events] - low) * self.width)
+        case = pairs.repeated(self.case_of[pairs.events].astype(self.case_type))
+        return self._blocks(layout.DELTAS, self.runs.ids[low:high], pair, pairs.delta, case, stored)
 
-        narrowest = np.full(len(run_a), ENDLESS)
-        wait_after, wait_before = np.zeros((2, len(run_a)), np.int64)
-        is_next = np.flatnonzero(self.previous[j] <= np.repeat(events.astype(np.int32), counts))
-        next_link, next_delta = link[is_next], delta[is_next]
-        np.minimum.at(narrowest, next_link, next_delta)
-        np.maximum.at(wait_after, next_link, next_delta)
-        is_latest = np.flatnonzero(np.repeat(self.following[events], counts) >= j)
-        np.maximum.at(wait_before, link[is_latest], delta[is_latest])
-        del j, delta, link
+    def _links(self, own: slice) -> _Links:
+        """Each of these runs with every run of its case, itself included."""
+        cases = self.runs.case[own]
+        counts = self.runs_in_case[cases]
+        source = np.repeat(np.arange(own.start, own.stop), counts)
+        return _Links(own, counts, source, self.runs.by_case[spread(self.first_run[cases], counts)])
 
-        own = slice(first_run, end_run)
-        first_a, first_b, last_b = np.repeat(runs.first[own], links), runs.first[run_b], runs.last[run_b]
-        pair = np.repeat((runs.rank[own] - low) * self.width, links)
-        pair += runs.rank[run_b]
-        case = np.repeat(cases.astype(self.case_type), links)
+    def _waits(self, pairs: _EventPairs, links: _Links) -> _Waits:
+        """Fold the pairs of nearest partners into their links."""
+        link = pairs.repeated(offsets_of(links.counts)[self.run_of[pairs.events] - links.runs.start].astype(np.int32))
+        link += self.place[pairs.later]
+        waits = _Waits(np.full(len(links.source), ENDLESS), *np.zeros((2, len(links.source)), np.int64))
+        is_next = np.flatnonzero(self.previous[pairs.later] <= pairs.repeated(pairs.events.astype(np.int32)))
+        next_link, next_delta = link[is_next], pairs.delta[is_next]
+        np.minimum.at(waits.narrowest, next_link, next_delta)
+        np.maximum.at(waits.after, next_link, next_delta)
+        is_latest = np.flatnonzero(pairs.repeated(self.following[pairs.events]) >= pairs.later)
+        np.maximum.at(waits.before, link[is_latest], pairs.delta[is_latest])
+        return waits
+
+    def _projections(self, links: _Links, waits: _Waits, low: int, high: int) -> list[Part]:
+        runs, sources = self.runs, self.runs.ids[low:high]
+        first_a, first_b, last_b = links.repeated(runs.first), runs.first[links.target], runs.last[links.target]
+        pair = np.repeat((runs.rank[links.runs] - low) * self.width, links.counts)
+        pair += runs.rank[links.target]
+        case = np.repeat(runs.case[links.runs].astype(self.case_type), links.counts)
         linked, answered, preceded = (
-            np.flatnonzero(holds if stored is None else holds & stored[pair])
-            for holds in (first_a < last_b, np.repeat(runs.last[own], links) < last_b, first_a < first_b)
+            np.flatnonzero(holds if self.stored is None else holds & self.stored[low:high].ravel()[pair])
+            for holds in (first_a < last_b, links.repeated(runs.last) < last_b, first_a < first_b)
         )
+        parts = []
         for database, chosen, deltas in (
             (layout.WIDEST, linked, self.ticks[last_b[linked]] - self.ticks[first_a[linked]]),
-            (layout.NARROWEST, linked, ENDLESS - narrowest[linked]),
-            (layout.WAIT_AFTER, answered, wait_after[answered]),
-            (layout.WAIT_BEFORE, preceded, wait_before[preceded]),
+            (layout.NARROWEST, linked, ENDLESS - waits.narrowest[linked]),
+            (layout.WAIT_AFTER, answered, waits.after[answered]),
+            (layout.WAIT_BEFORE, preceded, waits.before[preceded]),
         ):
             parts += self._blocks(database, sources, pair[chosen], deltas, case[chosen])
         source_rank, target_rank = np.divmod(np.arange(len(sources) * self.width), self.width)
         return [
             *parts,
-            self._unmet(layout.NONE_AFTER, sources, source_rank + low, pair[answered], run_a[answered]),
-            self._unmet(layout.NONE_BEFORE, sources, target_rank, pair[preceded], run_b[preceded]),
+            self._unmet(layout.NONE_AFTER, sources, source_rank + low, pair[answered], links.source[answered]),
+            self._unmet(layout.NONE_BEFORE, sources, target_rank, pair[preceded], links.target[preceded]),
         ]
 
     def _blocks(

@@ -3,6 +3,19 @@
 A Δt is split into a high part, stored once for each run of entries that share it, and a low part of 0, 2 or
 4 bytes. With none, a repeated Δt is stored once: the paper's (Δt, set of cases). Both parts are bisected in
 place, so a scan decodes nothing but the cases that it returns.
+
+Five entries of the pair (1, 2), in blocks of three. Each key names its block's last entry:
+
+>>> one = np.array([1])
+>>> deltas, cases = np.array([10, 10, 20, 70_000, 70_001]), np.array([4, 7, 2, 7, 0], np.uint8)
+>>> part = pack_blocks("deltas", one, 2 * one, 5 * one, deltas, cases, capacity=3)
+>>> part.keys[["delta", "case"]].tolist()
+[(20, 2), (70001, 0)]
+>>> block = memoryview(part.values[0])
+>>> [column.tolist() for column in entries(block)]
+[[10, 10, 20], [4, 7, 2]]
+>>> cases_between(block, last=20, low=11, high=ENDLESS).tolist()
+[2]
 """
 
 from __future__ import annotations
