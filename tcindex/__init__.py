@@ -5,20 +5,22 @@ The names in `__all__` are the public interface. The modules behind them may cha
 
 from tcindex.engine.citations import Evidence
 from tcindex.engine.stats import Stats
-from tcindex.engine.timeline import Event
+from tcindex.engine.timeline import Event, Explanation
 from tcindex.errors import Error, RuleError
 from tcindex.index import Index, open
-from tcindex.results import Pairs, Result
+from tcindex.results import Pairs, Result, Results
 from tcindex.rules.calendars import Calendar
 from tcindex.rules.loader import load_rules
 from tcindex.rules.model import And, Not, Or, Rule, RuleSet
+from tcindex.rules.schema import rule_schema
+from tcindex.version import VERSION
 from tcindex.writing.ingest import ingest
 from tcindex.writing.maintenance import backup, compact, forget
 from tcindex.writing.summary import IngestSummary
 from tcindex.writing.verify import verify
 from tcindex.writing.writer import Writer
 
-__version__ = "0.2.0"
+__version__ = VERSION
 
 __all__ = [
     "And",
@@ -26,12 +28,14 @@ __all__ = [
     "Error",
     "Event",
     "Evidence",
+    "Explanation",
     "Index",
     "IngestSummary",
     "Not",
     "Or",
     "Pairs",
     "Result",
+    "Results",
     "Rule",
     "RuleError",
     "RuleSet",
@@ -43,5 +47,6 @@ __all__ = [
     "ingest",
     "load_rules",
     "open",
+    "rule_schema",
     "verify",
 ]

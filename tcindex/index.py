@@ -4,34 +4,36 @@ from __future__ import annotations
 
 import time
 import weakref
-from collections.abc import Callable, Iterator
-from contextlib import AbstractContextManager, contextmanager, nullcontext
+from collections.abc import Iterator
+from contextlib import AbstractContextManager, contextmanager
 from datetime import datetime
-from functools import partial
 from typing import Self
 
 import numpy as np
 
 from tcindex.engine import casesets
+from tcindex.engine.answers import answer
 from tcindex.engine.binding import activity_id, bind
 from tcindex.engine.delays import next_delays, pairs_between
 from tcindex.engine.labels import KeptLabels
-from tcindex.engine.planner import count_triggered, decide
-from tcindex.engine.stats import Stats, collect_stats
-from tcindex.engine.timeline import Event, read_trace
+from tcindex.engine.stats import Stats, activity_counts, collect_stats
+from tcindex.engine.timeline import Event, Explanation, judge_case, read_trace
 from tcindex.engine.view import Context
 from tcindex.errors import Error
 from tcindex.model.arrays import Array
 from tcindex.model.durations import Duration, parse_duration, to_ticks
+from tcindex.model.paths import PathLike, index_path
 from tcindex.model.texts import as_text
 from tcindex.model.times import ENDLESS, parse_instant
 from tcindex.model.traces import START
-from tcindex.results import Pairs, Result, Run
+from tcindex.output.files import Target, choose_format, refuse_inside, replacing
+from tcindex.results import Pairs, Result, Results
 from tcindex.rules.loader import Rules, load_leniently
-from tcindex.rules.model import RuleSet
-from tcindex.store.environment import Environment, snapshot_of
-from tcindex.store.files import PathLike, index_path
+from tcindex.rules.model import RuleSet, plan_of
+from tcindex.store.environment import Environment
+from tcindex.store.reader import Reader
 from tcindex.store.snapshot import Snapshot
+from tcindex.writing.helper import holding_snapshot
 
 
 def open(path: PathLike | None = None, *, checksums: bool = False) -> Index:
@@ -51,10 +53,9 @@ class Index:
 
     def __init__(self, path: PathLike | None = None, *, checksums: bool = False) -> None:
         self.path = index_path(path)
-        self._checksums = checksums
+        self._reader = Reader(self.path, checksums)
         self._environment = Environment.acquire(self.path)
         self._release = weakref.finalize(self, self._environment.release)
-        self._pinned: Snapshot | None = None
         try:
             with self._snapshot():
                 pass
@@ -74,7 +75,17 @@ class Index:
     def __repr__(self) -> str:
         return f"<Index {str(self.path)!r}>"
 
-    def check(self, rules: Rules, *, now: datetime | str | None = None, allow_unknown: bool = False) -> list[Result]:
+    @contextmanager
+    def snapshot(self) -> Iterator[Index]:
+        """An `Index` whose calls, and the results that they give, all see one commit until the block ends.
+
+        Writers carry on, but cannot reuse the pages that it sees, so keep the block short.
+        """
+        index = Index(self.path, checksums=self._reader.checksums)
+        with index, self._snapshot() as snapshot, index._reader.holding(snapshot), holding_snapshot():
+            yield index
+
+    def check(self, rules: Rules, *, now: datetime | str | None = None, allow_unknown: bool = False) -> Results:
         """Evaluate rules: a path, a `RuleSet`, or a list of rule objects or dicts. One result for each.
 
         With `now` (a time, or "now"), cases are running until closed and may be pending. A name that the
@@ -82,22 +93,37 @@ class Index:
         A rule that D answers costs O(log n + flagged cases); any other reads the activities that it names.
         """
         with self._snapshot() as snapshot:
-            rule_set, context = bound_rules(rules, snapshot, now, allow_unknown)
-            verdicts = [decide(rule, context) for rule in rule_set]
-            labels = KeptLabels([cases for verdict in verdicts for cases in verdict], snapshot.segments)
-            again = (
-                self._snapshot if self._pinned else partial(_reading, partial(snapshot_of, self.path), self._checksums)
-            )
-            run = Run(rule_set, context.now, snapshot.catalog.revision, snapshot.case_count, labels, again)
-            return [
-                Result(name, rule, verdict, count_triggered(rule, context), run)
-                for name, rule, verdict in zip(rule_set._names, rule_set, verdicts, strict=True)
-            ]
+            rule_set, context = _bound(rules, snapshot, now, allow_unknown)
+            return Results(map(Result, rule_set, answer(plan_of(rule_set), context, self._reader)))
+
+    def explain(
+        self, case: str, rules: Rules | None = None, *, now: datetime | str | None = None, allow_unknown: bool = False
+    ) -> Explanation:
+        """A case's events and, with `rules`, each rule's verdict at the events that decide it."""
+        with self._snapshot() as snapshot:
+            label = as_text(case)
+            events = read_trace(snapshot, label)
+            rule_set, context = _bound([] if rules is None else rules, snapshot, now, allow_unknown)
+            return Explanation(label, events, judge_case(plan_of(rule_set), context, label))
+
+    def export(self, output: Target = None, format: str | None = None, *, verbatim: bool = False) -> None:
+        """Write the stored events as csv, parquet or xes: to a path, a binary file, or standard output."""
+        from tcindex.exporting import FORMATS, write_events
+
+        form = choose_format(format, output, FORMATS)
+        refuse_inside(output, self.path)
+        with self._snapshot() as snapshot, replacing(output) as file:
+            write_events(snapshot, form, verbatim, file)
 
     def stats(self) -> Stats:
         """Counts and settings. It reads every trace, to count the pairs of activities."""
         with self._snapshot() as snapshot:
             return collect_stats(snapshot)
+
+    def activities(self) -> dict[str, int]:
+        """Each activity with its number of events, the most frequent first. It reads no trace."""
+        with self._snapshot() as snapshot:
+            return activity_counts(snapshot)[0]
 
     def cases(self, activity: str | None = None) -> list[str]:
         """The sorted labels of the cases in which an activity occurs (the paper's O), or of all cases."""
@@ -153,30 +179,16 @@ class Index:
     def _snapshot(self) -> AbstractContextManager[Snapshot]:
         if not self._release.alive:
             raise Error("this index is closed. Open it again with tcindex.open().")
-        return nullcontext(self._pinned) if self._pinned else _reading(self._environment.snapshot, self._checksums)
+        return self._reader.snapshot(self._environment)
 
 
-@contextmanager
-def _reading(snapshot: Callable[[], AbstractContextManager[Snapshot]], checksums: bool) -> Iterator[Snapshot]:
-    with snapshot() as opened:
-        yield opened.checked() if checksums else opened
-
-
-@contextmanager
-def pinned(path: PathLike | None) -> Iterator[tuple[Index, Snapshot]]:
-    """An index whose calls and results all see one snapshot, so that a report agrees with itself."""
-    with Index(path, checksums=True) as index, index._snapshot() as snapshot:
-        index._pinned = snapshot
-        yield index, snapshot
-
-
-def bound_rules(
+def _bound(
     rules: Rules, snapshot: Snapshot, now: datetime | str | None, allow_unknown: bool
 ) -> tuple[RuleSet, Context]:
     rule_set, problems = load_leniently(rules)
-    moment = None
+    plan, moment = plan_of(rule_set), None
     if now is not None:
         moment = time.time_ns() // 1000 if str(now).strip().lower() == "now" else parse_instant(now)
-    context = Context(snapshot, moment, rule_set.closed_by)
-    bind(rule_set, context, allow_unknown, problems)
+    context = Context(snapshot, moment, plan.closed_by)
+    bind(plan, context, allow_unknown, problems)
     return rule_set, context

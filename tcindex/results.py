@@ -2,71 +2,53 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterator
-from contextlib import AbstractContextManager
+from collections.abc import Iterator
 from dataclasses import dataclass, fields
 from datetime import timedelta
 from functools import cached_property
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, SupportsIndex, overload
 
-from tcindex.engine import casesets
+from tcindex.engine.answers import Answer
 from tcindex.engine.citations import Evidence
-from tcindex.engine.evidence import Breaches
-from tcindex.engine.labels import KeptLabels
-from tcindex.engine.planner import Verdict, decide
-from tcindex.engine.view import Context
 from tcindex.errors import Error
 from tcindex.model.arrays import Array
-from tcindex.model.texts import Texts
-from tcindex.rules.model import AnyRule, RuleSet
-from tcindex.store.snapshot import Snapshot
+from tcindex.output.files import Target, choose_format, path_of, refuse_inside, replacing
+from tcindex.reports.formats import FORMATS, Details, write_answers
+from tcindex.reports.summary import summary_html
+from tcindex.rules.model import AnyRule
 
 if TYPE_CHECKING:
     import pandas
     import polars
 
 
-@dataclass(frozen=True)
-class Run:
-    """What the results of one check share."""
-
-    rules: RuleSet
-    now: int | None
-    revision: str
-    case_count: int
-    labels: KeptLabels
-    snapshot: Callable[[], AbstractContextManager[Snapshot]]
-
-
 class Result:
     """One rule's answer. `len(result)` is the number of flagged cases. It stays valid after the index closes."""
 
-    def __init__(self, name: str, rule: AnyRule, verdict: Verdict, triggered: int, run: Run) -> None:
-        self.name = name
+    def __init__(self, rule: AnyRule, answer: Answer) -> None:
+        self.name = answer.name
         self.rule = rule
-        self.triggered = triggered
+        self.triggered = answer.triggered
         """How many cases triggered the rule. Where none did, "nothing flagged" proves nothing."""
-        self._verdict = verdict
-        self._run = run
-        self._count = casesets.count(verdict.flagged)
+        self._answer = answer
 
     @property
     def total(self) -> int:
         """How many cases the index had."""
-        return self._run.case_count
+        return self._answer.run.case_count
 
     @cached_property
     def cases(self) -> list[str]:
         """The labels of the flagged cases, sorted."""
-        return self._labels()
+        return self._answer.cases()
 
     @cached_property
     def pending(self) -> list[str]:
         """The labels of the running cases that could still meet the rule, sorted. Empty without `now`."""
-        return self._run.labels.of(self._verdict.pending)
+        return self._answer.pending()
 
     def __len__(self) -> int:
-        return self._count
+        return self._answer.count
 
     def __iter__(self) -> Iterator[str]:
         return iter(self.cases)
@@ -82,10 +64,7 @@ class Result:
         """
         if limit is not None and (not isinstance(limit, int) or limit < 0):
             raise Error(f"limit is {limit!r}. Pass a count, or None for every case.")
-        if not self._count:
-            return []
-        with self._run.snapshot() as snapshot:
-            return self._breaches(snapshot).worst(limit)
+        return self._answer.evidence(limit)
 
     def to_polars(self, evidence: bool = False) -> polars.DataFrame:
         """One row per flagged case: `rule`, `case` and, with `evidence`, the fields of `Evidence`."""
@@ -106,18 +85,44 @@ class Result:
         except ImportError as error:
             raise Error("to_pandas needs pandas and pyarrow. Install tcindex with its `pandas` extra.") from error
 
-    def _labels(self, limit: int | None = None) -> list[str]:
-        """As `cases`, but not kept: a report may go through millions."""
-        return self._run.labels.of(self._verdict.flagged, limit)
+    def _repr_html_(self) -> str:
+        return summary_html([self._answer])
 
-    def _breaches(self, snapshot: Snapshot) -> Breaches:
-        context, flagged = Context(snapshot, self._run.now, self._run.rules.closed_by), self._verdict.flagged
-        if snapshot.catalog.revision != self._run.revision:
-            moved = {segment.number: cases for segment, _, cases in snapshot.locate(Texts.of(self.cases))}
-            flagged = casesets.intersection(moved, decide(self.rule, context).flagged, context.segments)
-            if casesets.count(flagged) != self._count:
-                raise Error("the index has changed, and some of these cases are no longer flagged. Check again.")
-        return Breaches(self.rule, context, flagged)
+
+class Results(list[Result]):
+    """What a check returns: a list of `Result`, which a notebook shows as a table."""
+
+    def write(
+        self,
+        output: Target = None,
+        format: str | None = None,
+        *,
+        evidence: bool = False,
+        worst: int = 10,
+        verbatim: bool = False,
+    ) -> None:
+        """Write a report as `tcindex check` does: to a path, a binary file, or standard output.
+
+        `format` is table, json, csv or html; by default the path's suffix tells. A page reads the index again, so
+        where others may write, check and write inside one `Index.snapshot()`.
+        """
+        form = choose_format(format, output, FORMATS)
+        if not self:
+            raise Error("there are no results to write. Check at least one rule.")
+        answers = [result._answer for result in self]
+        refuse_inside(output, answers[0].run.reader.path)
+        with replacing(output) as file:
+            write_answers(answers, form, Details(evidence, worst, verbatim, path_of(output) is not None), file)
+
+    @overload
+    def __getitem__(self, index: SupportsIndex) -> Result: ...
+    @overload
+    def __getitem__(self, index: slice) -> Results: ...
+    def __getitem__(self, index: SupportsIndex | slice) -> Result | Results:
+        return Results(super().__getitem__(index)) if isinstance(index, slice) else super().__getitem__(index)
+
+    def _repr_html_(self) -> str:
+        return summary_html([result._answer for result in self])
 
 
 @dataclass(frozen=True, eq=False)

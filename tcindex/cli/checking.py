@@ -7,9 +7,9 @@ from typing import Annotated, Any
 
 import typer
 
-from tcindex.cli.messages import printing
+import tcindex
+from tcindex.cli.messages import print_json, printing
 from tcindex.cli.options import (
-    TABLE_OR_JSON,
     AllowUnknown,
     IndexPath,
     Now,
@@ -18,16 +18,13 @@ from tcindex.cli.options import (
     argument,
     flag,
     option,
-    refuse_overwriting,
+    reading,
 )
 from tcindex.errors import Error, RuleError
-from tcindex.index import pinned
-from tcindex.reports import structured
-from tcindex.reports.output import choose_format, replacing
+from tcindex.model.paths import index_path
+from tcindex.output.files import refuse_inside
 from tcindex.rules.model import Rule
 from tcindex.rules.patterns import find_pattern
-
-_FORMATS = TABLE_OR_JSON | {".csv": "csv", ".html": "html", ".htm": "html"}
 
 Format = Annotated[str | None, option("table (the default), json, csv or html.", "FORMAT", "--format")]
 WithEvidence = Annotated[bool, flag("--evidence", "Say why each case is flagged, worst first.")]
@@ -55,26 +52,12 @@ def check(
       tcindex check rules.yaml --evidence
       tcindex check rules.yaml --output report.html
     """
-    form = choose_format(form, output, _FORMATS)
-    refuse_overwriting(output, index, rules)
-    with pinned(index) as (opened, snapshot):
+    if output and isinstance(rules, Path) and rules.resolve() == output.resolve():
+        raise Error(f"--output {output} would overwrite the rules. Name another file.")
+    with reading(index) as opened:
         results = opened.check(rules, now=now, allow_unknown=allow_unknown)
-        with printing(), replacing(output) as file:
-            if form == "json":
-                structured.write_results(results, evidence, file)
-            elif form == "csv":
-                from tcindex.reports import spreadsheet
-
-                spreadsheet.write_results(results, evidence, verbatim, file, mark=output is not None)
-            elif form == "html":
-                from tcindex.reports.html import write_report
-
-                write_report(results, snapshot, opened.path.name, worst, file)
-            else:
-                from tcindex.reports.terminal.console import console_for
-                from tcindex.reports.terminal.results import print_results
-
-                print_results(results, now is not None, worst if evidence else None, console_for(file))
+        with printing():
+            results.write(output, form, evidence=evidence, worst=worst, verbatim=verbatim)
     if any(results) and not exit_zero:
         raise typer.Exit(1)
 
@@ -110,7 +93,7 @@ def query(
     labels = [label for label in (a, b) if label is not None]
     keys: dict[str, Any] = {}
     if known := find_pattern(pattern):
-        sides = [key for key in known.required if key != "delta"]
+        sides = known.sides
         if len(sides) != len(labels):
             raise Error(
                 f"{known.name} takes {('no activity', 'one activity, A', 'two activities, A and B')[len(sides)]}."
@@ -143,8 +126,5 @@ def schema(
     Example:
       tcindex schema --output rules.schema.json
     """
-    from tcindex.rules.schema import rule_schema
-
-    refuse_overwriting(output, index)
-    with printing(), replacing(output) as file:
-        file.write(structured.to_json(rule_schema(), indent=2) + b"\n")
+    refuse_inside(output, index_path(index))
+    print_json(tcindex.rule_schema(), output)

@@ -5,8 +5,7 @@ from __future__ import annotations
 from pathlib import Path
 from typing import Annotated
 
-import tcindex
-from tcindex.cli.messages import printing
+from tcindex.cli.messages import print_json, printing
 from tcindex.cli.options import (
     TABLE_OR_JSON,
     AllowUnknown,
@@ -18,15 +17,11 @@ from tcindex.cli.options import (
     argument,
     flag,
     option,
-    refuse_overwriting,
+    reading,
 )
-from tcindex.engine.stats import activity_counts
-from tcindex.engine.timeline import judge_case
-from tcindex.index import bound_rules, pinned
 from tcindex.model.texts import as_text
+from tcindex.output.files import choose_format
 from tcindex.reports.histograms import percentiles
-from tcindex.reports.output import choose_format, replacing
-from tcindex.reports.structured import to_json
 
 
 def explain(
@@ -45,11 +40,10 @@ def explain(
     from tcindex.reports.terminal.case import print_case
     from tcindex.reports.terminal.console import console_for
 
-    with pinned(index) as (opened, snapshot):
-        events = opened.trace(case)
-        verdicts = judge_case(*bound_rules(rules, snapshot, now, allow_unknown), as_text(case)) if rules else []
+    with reading(index) as opened:
+        explanation = opened.explain(case, rules, now=now, allow_unknown=allow_unknown)
     with printing():
-        print_case(as_text(case), events, verdicts, console_for())
+        print_case(explanation, console_for())
 
 
 def delays(
@@ -69,14 +63,14 @@ def delays(
     from tcindex.reports.terminal.delays import print_delays
 
     form = choose_format(form, None, TABLE_OR_JSON)
-    with pinned(index) as (opened, snapshot):
+    with reading(index) as opened:
         found = opened.delays(a, b, all_pairs=all_pairs)
-        unanswered = None if all_pairs else activity_counts(snapshot)[0].get(as_text(a), 0) - len(found)
-    with printing(), replacing(None) as file:
-        if form == "json":
-            figures = {"source": a, "target": b, "pairing": "all" if all_pairs else "next", "count": len(found)}
-            file.write(to_json(figures | {"unanswered": unanswered, "percentiles_ms": percentiles(found)}, 2) + b"\n")
-        else:
+        unanswered = None if all_pairs else opened.activities().get(as_text(a), 0) - len(found)
+    if form == "json":
+        figures = {"source": a, "target": b, "pairing": "all" if all_pairs else "next", "count": len(found)}
+        print_json(figures | {"unanswered": unanswered, "percentiles_ms": percentiles(found)})
+    else:
+        with printing():
             print_delays(a, b, found, unanswered, console_for())
 
 
@@ -91,12 +85,12 @@ def stats(index: IndexPath = None, form: TableOrJson = None) -> None:
     from tcindex.reports.terminal.stats import print_stats
 
     form = choose_format(form, None, TABLE_OR_JSON)
-    with tcindex.open(index, checksums=True) as opened:
+    with reading(index) as opened:
         figures = opened.stats()
-    with printing(), replacing(None) as file:
-        if form == "json":
-            file.write(to_json(vars(figures), indent=2) + b"\n")
-        else:
+    if form == "json":
+        print_json(vars(figures))
+    else:
+        with printing():
             print_stats(figures, console_for())
 
 
@@ -113,9 +107,5 @@ def export(
       tcindex export > events.csv
       tcindex export --output events.xes
     """
-    from tcindex.reports.export import export as write_events
-
-    form = choose_format(form, output, {".csv": "csv", ".parquet": "parquet", ".xes": "xes"})
-    refuse_overwriting(output, index)
-    with pinned(index) as (_, snapshot), printing(), replacing(output) as file:
-        write_events(snapshot, form, verbatim, file)
+    with reading(index) as opened, printing():
+        opened.export(output, form, verbatim=verbatim)

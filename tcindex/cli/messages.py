@@ -1,4 +1,4 @@
-"""Standard error: warnings always, progress only on a terminal."""
+"""The two streams: warnings always, progress only on a terminal, and results whose reader may stop early."""
 
 from __future__ import annotations
 
@@ -10,7 +10,9 @@ from contextlib import contextmanager
 from typing import IO, TYPE_CHECKING
 
 from tcindex.errors import Error
-from tcindex.reports.wording import visible
+from tcindex.output.files import Target, replacing
+from tcindex.output.wording import visible
+from tcindex.reports.structured import to_json
 
 if TYPE_CHECKING:
     from rich.status import Status
@@ -67,3 +69,8 @@ def printing() -> Iterator[None]:
         _silence(sys.stdout)
         if not isinstance(error, BrokenPipeError):
             raise Error(f"cannot write the output: {error.strerror}. Check the free disk space.") from None
+
+
+def print_json(value: object, output: Target = None) -> None:
+    with printing(), replacing(output) as file:
+        file.write(to_json(value, indent=2) + b"\n")

@@ -2,13 +2,14 @@
 
 from __future__ import annotations
 
+from collections.abc import Iterator
+from contextlib import contextmanager
 from pathlib import Path
 from typing import Annotated, Any
 
 import typer
 
-from tcindex.errors import Error
-from tcindex.store.files import index_path
+import tcindex
 
 
 def option(help: str, metavar: str | None = None, *names: str, **more: Any) -> Any:
@@ -39,8 +40,8 @@ AllowUnknown = Annotated[
 TABLE_OR_JSON = {".txt": "table", ".json": "json"}
 
 
-def refuse_overwriting(output: Path | None, index: Path | None, rules: object = None) -> None:
-    if output is not None:
-        target = output.resolve()
-        if index_path(index).resolve() in target.parents or (isinstance(rules, Path) and rules.resolve() == target):
-            raise Error(f"--output {output} would overwrite the rules or write inside the index. Name another file.")
+@contextmanager
+def reading(index: Path | None) -> Iterator[tcindex.Index]:
+    """Every command sees one commit throughout, and tests the checksums of what it reads."""
+    with tcindex.open(index, checksums=True) as opened, opened.snapshot() as held:
+        yield held

@@ -11,9 +11,9 @@ import typer
 import tcindex
 from tcindex.cli.messages import printing, progress
 from tcindex.cli.options import IndexPath, argument, flag, option
-from tcindex.reports.terminal.ingest import print_ingest
-from tcindex.reports.wording import counted, size, visible
-from tcindex.store.files import index_path
+from tcindex.cli.summary import print_ingest
+from tcindex.model.paths import index_path
+from tcindex.output.wording import counted, size, visible
 
 Text = str | None
 

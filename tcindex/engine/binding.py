@@ -10,29 +10,31 @@ import numpy as np
 
 from tcindex.engine.view import Context
 from tcindex.errors import Error, RuleError, shown, suggestion
-from tcindex.model.durations import counts_in, to_ticks
+from tcindex.model.durations import to_ticks
 from tcindex.model.texts import as_number
 from tcindex.model.traces import RESOURCE
-from tcindex.rules.calendars import Calendar
-from tcindex.rules.clause import KEYS
+from tcindex.rules import keys
+from tcindex.rules.calendars import Opening
 from tcindex.rules.conditions import ORDERINGS, Comparison
-from tcindex.rules.model import AnyRule, Rule, RuleSet, nodes
+from tcindex.rules.keys import KEYS
+from tcindex.rules.lengths import Length
+from tcindex.rules.plan import Clause, Node, Plan, nodes
 
 _VALUES_SAMPLED = 1000
 
 
-def bind(rules: RuleSet, context: Context, allow_unknown: bool, problems: list[str]) -> None:
+def bind(plan: Plan, context: Context, allow_unknown: bool, problems: list[str]) -> None:
     """Raise `problems` together with whatever does not fit this index, and warn of what is doubtful."""
-    binder = _Binder(context, context.activity_ids.keys() | set(rules.activities), allow_unknown, list(problems))
-    binder.check_activities(rules.closed_by, rules._origin.at("closed_by"))
-    for rule in rules:
+    binder = _Binder(context, context.activity_ids.keys() | set(plan.activities), allow_unknown, list(problems))
+    binder.check_activities(plan.closed_by, plan.origin.at("closed_by"))
+    for rule in plan.rules:
         if not binder.fits_plainly(rule):
             for node in nodes(rule):
                 binder.check_rule(node)
     if binder.problems:
         raise RuleError(*dict.fromkeys(binder.problems))
-    if rules._doubt_declared:
-        unseen = [label for label in rules.activities if label not in context.activity_ids]
+    if plan.doubt_declared:
+        unseen = [label for label in plan.activities if label not in context.activity_ids]
         binder.doubts += [_no_activity(label, context.activity_ids) for label in unseen]
     for message in dict.fromkeys(binder.doubts):
         warnings.warn(message, stacklevel=4)
@@ -57,35 +59,27 @@ class _Binder:
         self.problems = problems
         self.doubts: list[str] = []
 
-    def fits_plainly(self, rule: AnyRule) -> bool:
+    def fits_plainly(self, rule: Node) -> bool:
         """A quick yes for most rules: going through their keys would take as long as answering them."""
-        if not isinstance(rule, Rule) or rule.cases_where is not None:
+        if not isinstance(rule, Clause) or rule.scoped:
             return False
-        clause = rule._clause
-        known = self.activities.issuperset(clause.source.activities + clause.target.activities)
-        return known and clause.plain and self.context.tick_ms == 1
+        known = self.activities.issuperset(rule.source.activities + rule.target.activities)
+        return known and rule.plain and self.context.tick_ms == 1
 
-    def check_rule(self, rule: AnyRule) -> None:
-        for key, value in rule._parsed.items():
-            kind, place = KEYS[key].kind, rule._origin.at(key)
-            if kind == "activities":
-                self.check_activities(value, place)
-            elif kind in ("attribute", "attributes"):
-                self._check_attributes([value] if kind == "attribute" else value, place)
-            elif kind == "condition":
-                self._check_attributes([comparison.attribute for comparison in value.comparisons], place)
-                for comparison in value.comparisons:
-                    self._check_numbers(comparison, place)
-                    self._check_doubtful_values(comparison, place)
-            elif kind == "duration":
-                try:
-                    to_ticks(value, self.catalog.settings.granularity)
-                except Error as error:
-                    self.problems.append(f"{place}{key}: {error}")
-                self._check_weeks(getattr(rule, key), getattr(rule, "calendar", None), f"{place}{key}: ")
-        if isinstance(rule, Rule) and RESOURCE in rule._clause.same and not self.catalog.resource_columns:
+    def check_rule(self, rule: Node) -> None:
+        for name, value in rule.values.items():
+            kind, place = KEYS[name].kind, rule.origin.at(name)
+            self.check_activities(kind.activities(value), place)
+            self._check_attributes(kind.attributes(value), place)
+            for comparison in kind.comparisons(value):
+                self._check_attributes([comparison.attribute], place)
+                self._check_numbers(comparison, place)
+                self._check_doubtful_values(comparison, place)
+            if isinstance(value, Length):
+                self._check_length(value, rule[keys.CALENDAR], f"{place}{name}: ")
+        if isinstance(rule, Clause) and RESOURCE in rule.same and not self.catalog.resource_columns:
             self._unknown(
-                f"{rule._origin.at()}the index has no resource column."
+                f"{rule.origin.at()}the index has no resource column."
                 + suggestion("resource", self.catalog.attributes),
                 "Name another with `attribute:`, ingest with --resource,",
             )
@@ -96,11 +90,15 @@ class _Binder:
                 remedy = "If it has yet to occur, list it under `activities:`"
                 self._unknown(place + _no_activity(label, self.activities), remedy)
 
-    def _check_weeks(self, written: object, calendar: Calendar | None, place: str) -> None:
-        if calendar and calendar._open_weekdays < 7 and counts_in(written, "w"):
+    def _check_length(self, length: Length, calendar: Opening | None, place: str) -> None:
+        try:
+            to_ticks(length.millis, self.catalog.settings.granularity)
+        except Error as error:
+            self.problems.append(f"{place}{error}")
+        if calendar and calendar.open_weekdays < 7 and length.in_weeks:
             self.doubts.append(
                 f"{place}on this calendar a week counts as seven open days, which is more than a week. "
-                f"For one business week, write {calendar._open_weekdays}d."
+                f"For one business week, write {calendar.open_weekdays}d."
             )
 
     def _check_attributes(self, names: Iterable[str], place: str) -> None:

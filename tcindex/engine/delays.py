@@ -14,22 +14,23 @@ from tcindex.errors import Error
 from tcindex.model import limits
 from tcindex.model.arrays import Array, bisect_ranges, spread
 from tcindex.model.traces import START
-from tcindex.rules.model import AnyRule, Rule
+from tcindex.rules.compiling import compile_clause
 from tcindex.rules.patterns import Link
+from tcindex.rules.plan import NOWHERE, Clause, Node
 from tcindex.store.segment import Segment
 
 
-def measured_delays(rule: AnyRule, context: Context) -> Array:
+def measured_delays(rule: Node, context: Context) -> Array:
     """Δt in milliseconds of every trigger and the partner that decides it, flagged or not."""
     delays = [np.zeros(0, np.int64)]
-    if isinstance(rule, Rule) and (isinstance(rule._clause.pattern.checks[0], Link) or rule._clause.windowed):
-        check = rule._clause.pattern.checks[0]
+    if isinstance(rule, Clause) and (isinstance(rule.pattern.checks[0], Link) or rule.windowed):
+        check = rule.pattern.checks[0]
         for segment in context.segments.values():
             scope = segment.live
-            if rule.cases_where is not None:
-                passing = context.cases_passing(segment, rule._parsed["cases_where"])
+            if rule.scoped:
+                passing = context.scope(segment, rule)
                 scope = passing if scope is None else scope & passing
-            view = View(context, segment, rule._clause, scope)
+            view = View(context, segment, rule, scope)
             findings = evaluate(check, view, misses=True)
             timed = (findings.source != NONE) & (findings.target != NONE)
             delays.append(Citations(check, view, findings, timed, "flagged").elapsed)
@@ -38,7 +39,7 @@ def measured_delays(rule: AnyRule, context: Context) -> Array:
 
 def next_delays(context: Context, source: str, target: str) -> Array:
     """Milliseconds from each source event to the next target, where there is one."""
-    return measured_delays(Rule("response", source, target), context)
+    return measured_delays(compile_clause("response", {"source": source, "target": target}, NOWHERE), context)
 
 
 def pairs_between(context: Context, a: int, b: int, low: int, high: int) -> Iterator[tuple[Segment, Array, Array]]:

@@ -15,40 +15,40 @@ from tcindex.engine.planner import Verdict, decide
 from tcindex.engine.view import Context, View
 from tcindex.model.arrays import Array
 from tcindex.model.times import ENDLESS
-from tcindex.rules.model import AnyRule, Not, Rule
 from tcindex.rules.patterns import SourceFirst, Substitute
+from tcindex.rules.plan import Clause, Node, is_negation
 from tcindex.store.segment import Segment
 
 _OPPOSITE: dict[Status, Status] = {"flagged": "passed", "pending": "pending", "passed": "flagged"}
 
 
 class Explainer:
-    def __init__(self, rule: AnyRule, context: Context) -> None:
+    def __init__(self, rule: Node, context: Context) -> None:
         self.rule = rule
         self.context = context
         self._verdicts: dict[int, Verdict] = {}
 
-    def cases(self, rule: AnyRule, segment: Segment, status: Status) -> Array:
+    def cases(self, rule: Node, segment: Segment, status: Status) -> Array:
         """A mask of the segment's cases that have this status under `rule`."""
         if id(rule) not in self._verdicts:
             self._verdicts[id(rule)] = decide(rule, self.context)
         flagged, pending = (mask_of(cases, segment) for cases in self._verdicts[id(rule)])
         return {"flagged": flagged, "pending": pending}[status] if status != "passed" else ~(flagged | pending)
 
-    def citations(self, rule: AnyRule, segment: Segment, wanted: Array, status: Status) -> Iterator[Citations]:
+    def citations(self, rule: Node, segment: Segment, wanted: Array, status: Status) -> Iterator[Citations]:
         """What gives the `wanted` cases their status. A case that triggers nothing may have no row."""
-        if rule.cases_where is not None:
-            wanted = wanted & self.context.cases_passing(segment, rule._parsed["cases_where"])
+        if rule.scoped:
+            wanted = wanted & self.context.scope(segment, rule)
         if not wanted.any():
             return
-        if isinstance(rule, Not):
-            yield from self.citations(rule.rules[0], segment, wanted, _OPPOSITE[status])
-        elif not isinstance(rule, Rule):
-            for child in rule.rules:
+        if is_negation(rule):
+            yield from self.citations(rule.parts[0], segment, wanted, _OPPOSITE[status])
+        elif not isinstance(rule, Clause):
+            for child in rule.parts:
                 yield from self.citations(child, segment, wanted & self.cases(child, segment, status), status)
         else:
-            view = View(self.context, segment, rule._clause, wanted)
-            for check in rule._clause.pattern.checks:
+            view = View(self.context, segment, rule, wanted)
+            for check in rule.pattern.checks:
                 findings = evaluate(check, view, misses=True)
                 chosen = {"flagged": findings.broken, "pending": findings.pending, "passed": ~findings.unmet}[status]
                 if status == "passed" and isinstance(check, Substitute | SourceFirst):
@@ -58,8 +58,8 @@ class Explainer:
     def sentence(self, found: list[Evidence], citations: list[Citations]) -> str:
         """One reason from those of the parts. Under `not`, passing is what gets a case flagged."""
         text = "; and ".join(dict.fromkeys(evidence.reason for evidence in found))
-        if isinstance(self.rule, Not) or not found or all(part.status == "passed" for part in citations):
-            subject = self.rule.rules[0] if isinstance(self.rule, Not) else self.rule
+        if is_negation(self.rule) or not found or all(part.status == "passed" for part in citations):
+            subject = self.rule.parts[0] if is_negation(self.rule) else self.rule
             return f"this rule flags cases that pass {subject}: {text or 'nothing in the case triggers that'}"
         return text
 
@@ -67,7 +67,7 @@ class Explainer:
 class Breaches:
     """The flagged cases of one rule, worst first. Ties go by label."""
 
-    def __init__(self, rule: AnyRule, context: Context, flagged: CaseSet) -> None:
+    def __init__(self, rule: Node, context: Context, flagged: CaseSet) -> None:
         self._explainer = Explainer(rule, context)
         self._parts: dict[int, list[tuple[Citations, Array]]] = {}
         self._segments = context.segments

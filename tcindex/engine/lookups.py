@@ -13,8 +13,8 @@ import numpy as np
 from tcindex.engine.casesets import CaseSet, difference, new_mask, union
 from tcindex.model.times import ENDLESS
 from tcindex.model.traces import START
-from tcindex.rules.clause import Clause
 from tcindex.rules.patterns import Check, Count, Link, SourceFirst, Substitute
+from tcindex.rules.plan import Clause
 from tcindex.store import layout
 from tcindex.store.snapshot import Segments, Snapshot
 

@@ -12,8 +12,7 @@ from tcindex.engine.lookups import choose_lookup
 from tcindex.engine.view import UNSEEN, Context, View
 from tcindex.model.times import ENDLESS
 from tcindex.model.traces import START
-from tcindex.rules.clause import Clause
-from tcindex.rules.model import And, AnyRule, Not, Rule
+from tcindex.rules.plan import Clause, Combination, Node, is_negation
 from tcindex.store.snapshot import Segments
 
 
@@ -24,14 +23,14 @@ class Verdict(NamedTuple):
     pending: CaseSet
 
 
-def decide(rule: AnyRule, context: Context) -> Verdict:
+def decide(rule: Node, context: Context) -> Verdict:
     segments = context.segments
-    if isinstance(rule, Rule):
-        verdict = _decide_clause(rule._clause, context)
+    if isinstance(rule, Clause):
+        verdict = _decide_clause(rule, context)
     else:
-        children = [decide(child, context) for child in rule.rules]
+        children = [decide(child, context) for child in rule.parts]
         unmet = [union(child.pending, child.flagged, segments) for child in children]
-        if isinstance(rule, Not):
+        if is_negation(rule):
             verdict = Verdict(difference(casesets.everything(segments), unmet[0], segments), children[0].pending)
         else:
             flagged = _combine(rule, [child.flagged for child in children], segments)
@@ -39,21 +38,19 @@ def decide(rule: AnyRule, context: Context) -> Verdict:
             verdict = Verdict(
                 flagged, difference(_combine(rule, unmet, segments), flagged, segments) if waiting else {}
             )
-    if rule.cases_where is None:
+    if not rule.scoped:
         return verdict
     return Verdict(*(_in_scope(rule, cases, context) for cases in verdict))
 
 
-def _combine(rule: AnyRule, sets: list[CaseSet], segments: Segments) -> CaseSet:
-    operation = intersection if isinstance(rule, And) else union
+def _combine(rule: Combination, sets: list[CaseSet], segments: Segments) -> CaseSet:
+    operation = intersection if rule.operator == "and" else union
     return reduce(lambda first, second: operation(first, second, segments), sets)
 
 
-def _in_scope(rule: AnyRule, cases: CaseSet, context: Context) -> CaseSet:
-    condition = rule._parsed["cases_where"]
+def _in_scope(rule: Node, cases: CaseSet, context: Context) -> CaseSet:
     return {
-        number: casesets.restrict(part, context.cases_passing(context.segments[number], condition))
-        for number, part in cases.items()
+        number: casesets.restrict(part, context.scope(context.segments[number], rule)) for number, part in cases.items()
     }
 
 
@@ -84,26 +81,25 @@ def _decide_clause(clause: Clause, context: Context) -> Verdict:
     return Verdict(casesets.only_live(flagged, segments) if snapshot.has_dead_cases else flagged, pending)
 
 
-def count_triggered(rule: AnyRule, context: Context) -> int:
+def count_triggered(rule: Node, context: Context) -> int:
     """How many cases the rule had anything to say about."""
-    if isinstance(rule, Rule) and rule.cases_where is None:
-        clause = rule._clause
-        if not clause.pattern.triggers:
+    if isinstance(rule, Clause) and not rule.scoped:
+        if not rule.pattern.triggers:
             return context.snapshot.case_count
-        if clause.plain and len(clause.pattern.triggers) == 1:
-            activity = context.activity_ids.get(getattr(clause, clause.pattern.triggers[0]).activities[0], UNSEEN)
+        if rule.plain and len(rule.pattern.triggers) == 1:
+            activity = context.activity_ids.get(getattr(rule, rule.pattern.triggers[0]).activities[0], UNSEEN)
             return sum([segment.info.cases_with.get(activity, 0) for segment in context.segments.values()])
     return casesets.count(_triggered(rule, context))
 
 
-def _triggered(rule: AnyRule, context: Context) -> CaseSet:
+def _triggered(rule: Node, context: Context) -> CaseSet:
     segments = context.segments
-    if isinstance(rule, Not) or (isinstance(rule, Rule) and not rule._clause.pattern.triggers):
+    if is_negation(rule) or (isinstance(rule, Clause) and not rule.pattern.triggers):
         cases = casesets.everything(segments)
-    elif isinstance(rule, Rule):
+    elif isinstance(rule, Clause):
         cases = {}
-        for side in rule._clause.pattern.triggers:
-            selector = getattr(rule._clause, side)
+        for side in rule.pattern.triggers:
+            selector = getattr(rule, side)
             having = {
                 number: new_mask(segment.case_of[context.events_of(segment, selector)], segment.size)
                 if selector.where
@@ -113,5 +109,5 @@ def _triggered(rule: AnyRule, context: Context) -> CaseSet:
             cases = union(cases, having, segments)
         cases = casesets.only_live(cases, segments)
     else:
-        cases = _combine(rule, [_triggered(child, context) for child in rule.rules], segments)
-    return cases if rule.cases_where is None else _in_scope(rule, cases, context)
+        cases = _combine(rule, [_triggered(child, context) for child in rule.parts], segments)
+    return cases if not rule.scoped else _in_scope(rule, cases, context)

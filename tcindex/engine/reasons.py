@@ -5,8 +5,9 @@ from __future__ import annotations
 from dataclasses import dataclass
 
 from tcindex.model.times import ENDLESS
-from tcindex.rules.clause import Clause
+from tcindex.rules import keys
 from tcindex.rules.patterns import Check, Choice, Count, Edge, Link, SourceFirst, Span, Substitute
+from tcindex.rules.plan import Clause
 
 
 @dataclass(frozen=True)
@@ -32,7 +33,7 @@ class Facts:
 
     @property
     def clock(self) -> str:
-        return " of open time" if self.clause.calendar else ""
+        return " of open time" if self.clause[keys.CALENDAR] else ""
 
     @property
     def window(self) -> str:

@@ -15,7 +15,7 @@ from tcindex.errors import Error, shown
 from tcindex.model.texts import Texts
 from tcindex.model.times import from_micros
 from tcindex.model.traces import RESOURCE
-from tcindex.rules.model import RuleSet
+from tcindex.rules.plan import Plan
 from tcindex.store.segment import Segment
 from tcindex.store.snapshot import Snapshot
 
@@ -31,10 +31,21 @@ class Event:
 
 @dataclass(frozen=True)
 class CaseVerdict:
+    """What one rule makes of one case: `status` is flagged, pending or passed."""
+
     rule: str
     status: Status
     notes: list[tuple[int, str]]
     """The place in the trace of each deciding event, with the reason."""
+
+
+@dataclass(frozen=True)
+class Explanation:
+    """A case's events in trace order, and each rule's verdict on it."""
+
+    case: str
+    events: list[Event]
+    verdicts: list[CaseVerdict]
 
 
 def find_case(snapshot: Snapshot, label: str) -> tuple[Segment, int]:
@@ -61,12 +72,12 @@ def read_trace(snapshot: Snapshot, label: str, attributes: bool = True) -> list[
     ]
 
 
-def judge_case(rules: RuleSet, context: Context, label: str) -> list[CaseVerdict]:
+def judge_case(plan: Plan, context: Context, label: str) -> list[CaseVerdict]:
     segment, case = find_case(context.snapshot, label)
     wanted, first = new_mask(np.array([case]), segment.size), int(segment.starts[case])
     statuses: tuple[Status, ...] = ("flagged", "pending", "passed")
     verdicts = []
-    for name, rule in zip(rules._names, rules, strict=True):
+    for name, rule in zip(plan.names, plan.rules, strict=True):
         explainer = Explainer(rule, context)
         status = next(status for status in statuses if explainer.cases(rule, segment, status)[case])
         notes = [

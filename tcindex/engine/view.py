@@ -9,13 +9,15 @@ from functools import cached_property
 import numpy as np
 
 from tcindex.engine.casesets import new_mask
+from tcindex.engine.clocks import OpenClock
 from tcindex.engine.filters import passing_codes, value_classes
 from tcindex.model.arrays import Array
 from tcindex.model.times import ENDLESS
 from tcindex.model.traces import RESOURCE
-from tcindex.rules.calendars import Calendar, OpenClock
-from tcindex.rules.clause import Clause, Selector
+from tcindex.rules import keys
+from tcindex.rules.calendars import Opening
 from tcindex.rules.conditions import Condition
+from tcindex.rules.plan import Clause, Node, Selector
 from tcindex.store.segment import Segment
 from tcindex.store.snapshot import Snapshot
 
@@ -34,10 +36,10 @@ class Context:
         self.now = now
         self.closed_by = closed_by
         self._cases_passing: dict[tuple[int, Condition], Array] = {}
-        self._open_clocks: dict[int, OpenClock] = {}
+        self._open_clocks: dict[Opening, OpenClock] = {}
 
-    def open_clock(self, calendar: Calendar) -> OpenClock:
-        return self._open_clocks.setdefault(id(calendar), OpenClock(calendar))
+    def open_clock(self, calendar: Opening) -> OpenClock:
+        return self._open_clocks.setdefault(calendar, OpenClock(calendar))
 
     def attribute_name(self, name: str) -> str:
         """`resource` names the resource column, unless a log has another column of that very name.
@@ -69,6 +71,12 @@ class Context:
             passing = self._passing(segment, condition, None)
             self._cases_passing[key] = new_mask(segment.case_of[passing], segment.size)
         return self._cases_passing[key]
+
+    def scope(self, segment: Segment, rule: Node) -> Array:
+        """A mask of the cases to which a scoped rule applies."""
+        condition = rule[keys.CASES_WHERE]
+        assert condition is not None
+        return self.cases_passing(segment, condition)
 
     def _passing(self, segment: Segment, condition: Condition, events: Array | None) -> Array:
         """A mask over `events`, or over all events."""
@@ -110,7 +118,7 @@ class View:
         self.segment = segment
         self.clause = clause
         self.scope = scope
-        self.unit_ms = 1 if clause.calendar else context.tick_ms
+        self.unit_ms = 1 if clause[keys.CALENDAR] else context.tick_ms
         self.low = clause.low // self.unit_ms
         self.high = clause.high if clause.high == ENDLESS else clause.high // self.unit_ms
 
@@ -169,5 +177,5 @@ class View:
         return Events(at, case, self.time(at))
 
     def _clock(self, micros: Array) -> Array:
-        calendar = self.clause.calendar
+        calendar = self.clause[keys.CALENDAR]
         return self.context.open_clock(calendar)(micros) if calendar else micros // (self.unit_ms * 1000)

@@ -5,7 +5,7 @@ from __future__ import annotations
 import re
 import unicodedata
 import zlib
-from collections.abc import Container
+from collections.abc import Container, Iterable, Mapping
 from dataclasses import dataclass
 from datetime import date
 from decimal import Decimal
@@ -28,6 +28,10 @@ def as_text(value: object) -> str:
     if isinstance(value, date):
         return value.isoformat()
     return unicodedata.normalize("NFC", str(value).strip())
+
+
+def is_list(value: object) -> bool:
+    return isinstance(value, Iterable) and not isinstance(value, str | bytes | Mapping)
 
 
 def unused_name(name: str, taken: Container[object], numbered: str = "{} #{}") -> str:

@@ -3,8 +3,11 @@
 from __future__ import annotations
 
 from collections.abc import Iterable
+from dataclasses import astuple
+from typing import IO
 
 from tcindex.errors import Error, shown
+from tcindex.output.spreadsheet import inert, write_rows
 from tcindex.readers.batch import BadRow
 
 NONE_GOOD = "No row that was read is good, so check the file, the choice of columns and the flags."
@@ -35,3 +38,7 @@ class BadRows:
                 break
             self.rows.append(row)
         self.count += count
+
+    def write(self, file: IO[bytes]) -> None:
+        header = ["file", "place", "column", "value", "problem", "content"]
+        write_rows(iter([header, *([inert(cell) for cell in astuple(row)] for row in self.rows)]), file, mark=True)

@@ -15,8 +15,8 @@ from tcindex.errors import shown
 from tcindex.model import limits
 from tcindex.model.arrays import Array
 from tcindex.model.events import ACTIVITY, CASE, TIME, attribute_column, former_column
-from tcindex.model.formulas import INERT
 from tcindex.model.traces import RESOURCE
+from tcindex.output.spreadsheet import INERT
 from tcindex.readers.bad_rows import BadRows
 from tcindex.readers.batch import TEXT_TYPES, BadRow, Batch
 from tcindex.readers.cells import text_of

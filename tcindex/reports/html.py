@@ -13,19 +13,21 @@ from typing import IO, Any
 import jinja2
 import numpy as np
 
+from tcindex.engine.answers import Answer
 from tcindex.engine.casesets import mask_of
 from tcindex.engine.citations import Evidence
 from tcindex.engine.delays import measured_delays
 from tcindex.engine.stats import activity_counts, time_range
 from tcindex.engine.timeline import read_trace
 from tcindex.engine.view import Context
+from tcindex.errors import Error
 from tcindex.model.durations import format_duration
 from tcindex.model.times import ENDLESS, from_micros, to_micros
-from tcindex.reports import wording
+from tcindex.output import wording
 from tcindex.reports.histograms import delay_bins, periods
-from tcindex.results import Result
-from tcindex.rules.model import Rule
+from tcindex.rules import keys
 from tcindex.rules.patterns import Count, Link, Substitute
+from tcindex.rules.plan import Clause
 from tcindex.store.snapshot import Snapshot
 
 # These keep the file small whatever the number of rules and cases.
@@ -56,7 +58,16 @@ class Step:
     skipped: int = 0
 
 
-def write_report(results: Sequence[Result], snapshot: Snapshot, title: str, limit: int, file: IO[bytes]) -> None:
+def write_page(answers: Sequence[Answer], limit: int, file: IO[bytes]) -> None:
+    run = answers[0].run
+    with run.reading() as context:
+        if any(answer.run.revision != context.snapshot.catalog.revision for answer in answers):
+            raise Error("the index has changed since the check. Check again, inside `with index.snapshot()`.")
+        file.write(_page(answers, context, limit).encode())
+
+
+def _page(answers: Sequence[Answer], context: Context, limit: int) -> str:
+    snapshot = context.snapshot
     environment = jinja2.Environment(
         autoescape=True, undefined=jinja2.StrictUndefined, trim_blocks=True, lstrip_blocks=True, finalize=_as_text
     )
@@ -65,22 +76,21 @@ def write_report(results: Sequence[Result], snapshot: Snapshot, title: str, limi
     assets = resources.files(__package__) / "assets"
     first, last = time_range(snapshot)
     span = (to_micros(first), to_micros(last)) if first and last else (0, 0)
-    limit = min(limit, max(1, _CASES_IN_ALL // max(sum(map(bool, results)), 1)))
-    now = results[0]._run.now
-    page = environment.from_string((assets / "report.html").read_text("utf-8")).render(
-        title=title,
+    limit = min(limit, max(1, _CASES_IN_ALL // max(sum(bool(answer.count) for answer in answers), 1)))
+    now = answers[0].run.now
+    return environment.from_string((assets / "report.html").read_text("utf-8")).render(
+        title=answers[0].run.reader.path.name,
         cases=snapshot.case_count,
         events=sum(activity_counts(snapshot)[0].values()),
         first=first,
         last=last,
         now=None if now is None else from_micros(now),
         granularity=snapshot.settings.granularity,
-        sections=[_section(result, snapshot, span, limit) for result in results],
-        search=_search_data(results, snapshot),
+        sections=[_section(answer, context, span, limit) for answer in answers],
+        search=_search_data(answers, snapshot),
         style=(assets / "report.css").read_text("utf-8"),
         script=(assets / "report.js").read_text("utf-8"),
     )
-    file.write(page.encode())
 
 
 def _as_text(value: Any) -> Any:
@@ -89,25 +99,27 @@ def _as_text(value: Any) -> Any:
     return wording.visible(value if len(value) <= _TEXT_LENGTH else value[:_TEXT_LENGTH] + "…")
 
 
-def _section(result: Result, snapshot: Snapshot, span: tuple[int, int], limit: int) -> dict[str, Any]:
-    breaches = result._breaches(snapshot)
+def _section(answer: Answer, context: Context, span: tuple[int, int], limit: int) -> dict[str, Any]:
+    snapshot, breaches = context.snapshot, answer.breaches(context)
     period, labels, counts = periods(breaches.times, *span, most=60)
     return {
-        "result": result,
-        "flagged": len(result),
-        "definition": str(result.rule),
+        "result": answer,
+        "description": answer.rule[keys.DESCRIPTION],
+        "pending": answer.pending(),
+        "flagged": answer.count,
+        "definition": str(answer.rule),
         "period": period,
         "over_time": [Bar(label, f"{period} of {label}", count) for label, count in zip(labels, counts, strict=True)],
-        "delays": _delay_bars(result, Context(snapshot)),
+        "delays": _delay_bars(answer, Context(snapshot)),
         "worst": [(entry, _timeline(snapshot, entry, cited)) for entry, cited in breaches.worst_with_events(limit)],
     }
 
 
-def _delay_bars(result: Result, context: Context) -> list[Bar]:
-    delays = measured_delays(result.rule, context)
-    if not len(delays) or not isinstance(result.rule, Rule):
+def _delay_bars(answer: Answer, context: Context) -> list[Bar]:
+    delays = measured_delays(answer.rule, context)
+    if not len(delays) or not isinstance(answer.rule, Clause):
         return []
-    clause = result.rule._clause
+    clause = answer.rule
     check = clause.pattern.checks[0]
     forbidden = isinstance(check, Substitute) or (isinstance(check, Link) and check.forbidden)
     forbidden |= isinstance(check, Count) and not clause.least
@@ -148,11 +160,11 @@ def _timeline(snapshot: Snapshot, entry: Evidence, cited: set[int]) -> list[Step
     return steps
 
 
-def _search_data(results: Sequence[Result], snapshot: Snapshot) -> dict[str, Any] | None:
+def _search_data(answers: Sequence[Answer], snapshot: Snapshot) -> dict[str, Any] | None:
     """Every flagged case's label and a bitmap per rule, compressed; None if that would make the page large."""
     labels, rows = [], []
     for segment in snapshot.segments.values():
-        masks = np.array([np.packbits(mask_of(result._verdict.flagged, segment)) for result in results])
+        masks = np.array([np.packbits(mask_of(answer.verdict.flagged, segment)) for answer in answers])
         anywhere = np.flatnonzero(np.unpackbits(np.bitwise_or.reduce(masks), count=segment.size))
         labels.append(segment.labels.take(anywhere).blob.tobytes())
         rows.append([np.unpackbits(mask)[anywhere] for mask in masks])

@@ -1,4 +1,4 @@
-"""Business calendars, and the clock that runs only while one is open."""
+"""Business calendars."""
 
 from __future__ import annotations
 
@@ -8,29 +8,31 @@ from dataclasses import dataclass, field
 from datetime import date, tzinfo
 from typing import Any
 
-import numpy as np
-
 from tcindex.errors import Error, shown
-from tcindex.model.arrays import Array, offsets_of
-from tcindex.model.times import DAY, parse_zone
-from tcindex.model.zones import Offsets
-from tcindex.rules.values import is_list, one_text, some_texts
+from tcindex.model.texts import is_list
+from tcindex.model.times import parse_zone
+from tcindex.rules.values import one_text, some_texts
 
 _WEEKDAYS = ("monday", "tuesday", "wednesday", "thursday", "friday", "saturday", "sunday")
 _SPAN = re.compile(r"([0-9]{1,2}):([0-5][0-9]) *[-–] *([0-9]{1,2}):([0-5][0-9])")
-_DAY_MINUTES = 24 * 60
-_EPOCH_WEEKDAY = 3
-_SPARE_DAYS = 366
+DAY_MINUTES = 24 * 60
 
 Spans = tuple[tuple[int, int], ...]
 
 
 @dataclass(frozen=True)
-class _Opening:
+class Opening:
+    """A calendar in its compiled form."""
+
     zone: tzinfo
     week: tuple[Spans, ...]
     """For each weekday, the spans that open on it, in minutes from its midnight."""
     holidays: frozenset[date]
+    has_hours: bool
+
+    @property
+    def open_weekdays(self) -> int:
+        return sum(map(bool, self.week))
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -45,18 +47,19 @@ class Calendar:
     days: str | Sequence[str] | None = None
     hours: str | Sequence[str] | Mapping[str, str | Sequence[str]] | None = None
     holidays: Sequence[str | date] = ()
-    _opening: _Opening = field(init=False, repr=False, compare=False)
+    _opening: Opening = field(init=False, repr=False, compare=False)
 
     def __post_init__(self) -> None:
         holidays = self.holidays if is_list(self.holidays) else [self.holidays]
-        opening = _Opening(
-            parse_zone(one_text(self.timezone)), _week(self.days, self.hours), frozenset(map(_holiday, holidays))
-        )
+        zone, week = parse_zone(one_text(self.timezone)), _week(self.days, self.hours)
+        opening = Opening(zone, week, frozenset(map(_holiday, holidays)), self.hours is not None)
         object.__setattr__(self, "_opening", opening)
 
-    @property
-    def _open_weekdays(self) -> int:
-        return sum(map(bool, self._opening.week))
+
+def opening_of(calendar: object) -> Opening:
+    if not isinstance(calendar, Calendar):
+        raise Error(f"{shown(calendar)} is not a calendar. Pass a tcindex.Calendar.")
+    return calendar._opening
 
 
 def _weekdays(value: Any) -> set[int]:
@@ -75,16 +78,16 @@ def _spans(value: Any) -> Spans:
     for part in ",".join(some_texts(value)).split(","):
         match = _SPAN.fullmatch(part.strip())
         start, end = (int(match[1]) * 60 + int(match[2]), int(match[3]) * 60 + int(match[4])) if match else (0, 0)
-        if start == end or start >= _DAY_MINUTES or end > _DAY_MINUTES:
+        if start == end or start >= DAY_MINUTES or end > DAY_MINUTES:
             raise Error(f'{shown(part)} is not a span of hours. Write it like "09:00-17:00".')
-        spans.append((start, end if end > start else end + _DAY_MINUTES))
+        spans.append((start, end if end > start else end + DAY_MINUTES))
     return tuple(spans)
 
 
 def _week(days: Any, hours: Any) -> tuple[Spans, ...]:
     open_days = set(range(7)) if days is None else _weekdays(days)
     if not isinstance(hours, Mapping):
-        spans = ((0, _DAY_MINUTES),) if hours is None else _spans(hours)
+        spans = ((0, DAY_MINUTES),) if hours is None else _spans(hours)
         return tuple(spans if day in open_days else () for day in range(7))
     by_day: dict[int, Spans] = {}
     for names, value in hours.items():
@@ -102,58 +105,3 @@ def _holiday(value: object) -> date:
         return date.fromisoformat(one_text(value))
     except ValueError:
         raise Error(f"the holiday {shown(value)} is not a date. Write it like 2024-12-25.") from None
-
-
-def _open_spans(opening: _Opening, first_day: int, last_day: int) -> tuple[Array, Array]:
-    """The starts and ends, in epoch milliseconds, of the spans that open on these days."""
-    days = np.arange(first_day, last_day + 1)
-    days = days[~np.isin(days, np.array(list(opening.holidays), "datetime64[D]").astype(np.int64))]
-    weekdays = (days + _EPOCH_WEEKDAY) % 7
-    minutes = np.concatenate(
-        [
-            days[weekdays == weekday, None] * _DAY_MINUTES + span
-            for weekday, spans in enumerate(opening.week)
-            for span in spans
-        ]
-    )
-    starts, ends = Offsets(opening.zone, first_day * DAY, last_day * DAY).instant(minutes * 60_000_000).T // 1000
-    order = np.argsort(starts, kind="stable")
-    return starts[order], ends[order]
-
-
-class OpenClock:
-    """Turns microseconds into milliseconds of open time. It lays out only the days that it is asked about."""
-
-    def __init__(self, calendar: Calendar) -> None:
-        self._opening = calendar._opening
-        self._days = range(0)
-        self._anchor: Array | None = None
-
-    def __call__(self, micros: Array) -> Array:
-        if not len(micros):
-            return micros
-        first, last = int(micros.min()) // DAY, int(micros.max()) // DAY
-        if first not in self._days or last not in self._days:
-            self._anchor = micros[:1].copy() if self._anchor is None else self._anchor
-            ends = [first - _SPARE_DAYS, last + _SPARE_DAYS, *self._days[:1], *self._days[-1:]]
-            self._lay_out(range(min(ends), max(ends) + 1))
-            # Readings must stay comparable with those made before the range grew.
-            self._passed -= self._read(self._anchor)
-        return self._read(micros)
-
-    def _lay_out(self, days: range) -> None:
-        # A span may open on the day before, in a zone that is a day behind.
-        starts, ends = _open_spans(self._opening, days.start - 3, days.stop + 2)
-        before = (days.start - 10) * DAY // 1000
-        starts, ends = np.append(before, starts), np.append(before, ends)
-        # Where spans overlap, the later one starts when the earlier ones have ended.
-        ends = np.maximum.accumulate(np.maximum(starts, ends))
-        self._starts = np.maximum(starts, np.append(starts[0], ends[:-1]))
-        self._lengths = ends - self._starts
-        self._passed = offsets_of(self._lengths)
-        self._days = days
-
-    def _read(self, micros: Array) -> Array:
-        millis = micros // 1000
-        span = np.searchsorted(self._starts, millis, "right") - 1
-        return self._passed[span] + np.minimum(millis - self._starts[span], self._lengths[span])

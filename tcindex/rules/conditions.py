@@ -8,9 +8,9 @@ from dataclasses import dataclass
 from typing import Any
 
 from tcindex.errors import Error, shown, suggestion
-from tcindex.model.texts import as_number
+from tcindex.model.texts import as_number, is_list
 from tcindex.model.times import parse_instant
-from tcindex.rules.values import is_list, one_text, some_texts
+from tcindex.rules.values import one_text, some_texts
 
 ORDERINGS = {"gt": ">", "ge": "≥", "lt": "<", "le": "≤"}
 OPERATORS = (*ORDERINGS, "ne")

@@ -9,16 +9,19 @@ from typing import Any
 
 from tcindex.errors import Error, RuleError, shown, suggestion
 from tcindex.model import limits
+from tcindex.model.texts import is_list
 from tcindex.rules.calendars import Calendar
-from tcindex.rules.clause import COMMON_KEYS, KEYS, KeyedError
-from tcindex.rules.model import And, AnyRule, Not, Or, Origin, Rule, RuleSet
-from tcindex.rules.values import is_list
+from tcindex.rules.compiling import KeyedError
+from tcindex.rules.keys import KEYS, keys_of
+from tcindex.rules.model import And, AnyRule, Not, Or, Rule, RuleSet
+from tcindex.rules.plan import Origin
 
 Rules = str | os.PathLike[str] | RuleSet | AnyRule | Mapping[str, Any] | Iterable[AnyRule | Mapping[str, Any]]
 
 COMBINATORS: dict[str, type[And | Or | Not]] = {"and": And, "or": Or, "not": Not}
 TOP_KEYS = ("rules", "calendars", "activities", "closed_by", "$schema")
 CALENDAR_KEYS = ("timezone", "days", "hours", "holidays")
+_COMBINATION_KEYS = [key.name for key in keys_of(None)]
 _OTHER_MODELS = {
     r'\s*[{\[](?!.*"(?:rules|pattern)"\s*:).*"template"\s*:': "a MINERful model in JSON; save it as .decl, as RuM can",
     r"\s*<.*<(?:assignment|constraintdefinitions)\b": "a Declare model in XML; save it as .decl, as RuM can",
@@ -49,7 +52,7 @@ def load_leniently(source: Rules) -> tuple[RuleSet, list[str]]:
     text = read_text(file)
     _refuse_other_models(text, file)
     if file.lower().endswith(".decl"):
-        from tcindex.rules.declare import parse_declare
+        from tcindex.rules.declare.models import parse_declare
 
         return parse_declare(text, file)
     document, problems = parse_document(text, file)
@@ -135,7 +138,7 @@ class _Loader:
             self.problems.append(f"{origin.at()}a rule needs exactly one of the keys pattern, and, or and not.")
             return None
         [kind] = kinds
-        keys = self._known_keys(node, (kind, *(KEYS if kind == "pattern" else COMMON_KEYS)), origin)
+        keys = self._known_keys(node, (kind, *(KEYS if kind == "pattern" else _COMBINATION_KEYS)), origin)
         try:
             if kind == "pattern":
                 return Rule(**self._with_calendar(keys, origin), _origin=origin)

@@ -5,6 +5,8 @@ from __future__ import annotations
 from dataclasses import dataclass, replace
 from typing import Literal
 
+from tcindex.model.times import ENDLESS
+
 Side = Literal["source", "target"]
 
 
@@ -54,23 +56,24 @@ class SourceFirst:
 
 Check = Link | Count | Choice | Edge | Span | Substitute | SourceFirst
 
-WINDOW_KEYS = ("within", "at_least", "exactly")
-_TIMED = (*WINDOW_KEYS, "calendar")
-_SIDES = ("source_where", "target_where")
-_MATCHING = ("same", "different")
-
 
 @dataclass(frozen=True)
 class Pattern:
+    """`keys.py` tells from these traits which keys a pattern takes."""
+
     name: str
     checks: tuple[Check, ...]
     triggers: tuple[Side, ...]
     """A case triggers the rule if it has an event of one of these sides; with none, every case does."""
-    required: tuple[str, ...] = ("source", "target")
-    optional: tuple[str, ...] = (*_TIMED, *_SIDES, *_MATCHING)
+    sides: tuple[str, ...] = ("source", "target")
+    timed: bool = True
     delta: str = ""
     """For the paper's queries: the window key that `delta` stands for."""
-    occurrences: tuple[int, int | None] = (1, None)
+    occurrences: tuple[int, int] = (1, ENDLESS)
+
+    @property
+    def links(self) -> list[Link]:
+        return [check for check in self.checks if isinstance(check, Link)]
 
 
 def _linked(name: str, *links: Link) -> Pattern:
@@ -98,15 +101,14 @@ def _order_patterns() -> list[Pattern]:
 
 
 def _paper_queries() -> list[Pattern]:
-    required, optional = ("source", "target", "delta"), ("calendar", *_SIDES)
     pair = Link("source", "later", forbidden=True)
     return [
         pattern
         for name, bound in (("MAX", "at_least"), ("MIN", "within"), ("EXACT", "exactly"))
         for pattern in (
-            Pattern(name, (pair,), ("source",), required, optional + _MATCHING, bound),
-            Pattern(f"{name}S", (Substitute(),), ("target",), required, optional, bound),
-            Pattern(f"{name}P", (pair, SourceFirst()), ("target",), required, optional + _MATCHING, bound),
+            Pattern(name, (pair,), ("source",), delta=bound),
+            Pattern(f"{name}S", (Substitute(),), ("target",), delta=bound),
+            Pattern(f"{name}P", (pair, SourceFirst()), ("target",), delta=bound),
         )
     ]
 
@@ -121,14 +123,14 @@ PATTERNS = {
         _linked("responded_existence", Link("source", "either")),
         _linked("co_existence", Link("source", "either"), Link("target", "either")),
         Pattern("not_co_existence", (_APART,), ("source", "target")),
-        Pattern("four_eyes", (_APART,), ("source",), optional=(*_TIMED, *_SIDES, "attribute")),
-        Pattern("choice", (Choice(exclusive=False),), (), optional=(*_TIMED, *_SIDES)),
-        Pattern("exclusive_choice", (Choice(exclusive=True),), (), optional=(*_TIMED, *_SIDES)),
-        Pattern("existence", (Count(),), (), ("activity",), (*_TIMED, "where", "min", "max")),
-        Pattern("absence", (Count(),), (), ("activity",), (*_TIMED, "where"), occurrences=(0, 0)),
-        Pattern("init", (Edge(last=False),), (), ("activity",), ("where",)),
-        Pattern("end", (Edge(last=True),), (), ("activity",), ("where",)),
-        Pattern("duration", (Span(),), (), (), _TIMED),
+        Pattern("four_eyes", (_APART,), ("source",)),
+        Pattern("choice", (Choice(exclusive=False),), ()),
+        Pattern("exclusive_choice", (Choice(exclusive=True),), ()),
+        Pattern("existence", (Count(),), (), ("activity",)),
+        Pattern("absence", (Count(),), (), ("activity",), occurrences=(0, 0)),
+        Pattern("init", (Edge(last=False),), (), ("activity",), timed=False),
+        Pattern("end", (Edge(last=True),), (), ("activity",), timed=False),
+        Pattern("duration", (Span(),), (), ()),
     )
 }
 

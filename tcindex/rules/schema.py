@@ -1,35 +1,41 @@
-"""A JSON Schema of rule files, derived from the definitions that the loader uses."""
+"""A JSON Schema of rule files, derived from the declarations that the loader uses."""
 
 from __future__ import annotations
 
+from collections.abc import Iterable
 from typing import Any
 
-from tcindex.rules.clause import COMMON_KEYS, KEYS
-from tcindex.rules.conditions import ORDERINGS
-from tcindex.rules.loader import CALENDAR_KEYS, COMBINATORS, TOP_KEYS
+from tcindex.rules.keys import KEYS, Key, keys_of
+from tcindex.rules.kinds import DEFINITIONS, LABELS, Schema, list_of, object_of, reference
+from tcindex.rules.loader import COMBINATORS, TOP_KEYS
 from tcindex.rules.patterns import PATTERNS, Pattern
 
-Schema = dict[str, Any]
+
+def rule_schema() -> Schema:
+    """The JSON Schema of rule files, for an editor's completion."""
+    names = [pattern.name for pattern in PATTERNS.values()]
+    pattern = {"pattern": {"anyOf": [{"enum": names}, *map(_any_case, names)]}}
+    clause = object_of(pattern | _properties(KEYS.values()), ("pattern",))
+    rule = reference("rule")
+    combinations = [
+        object_of({word: rule if word == "not" else list_of(rule)} | _properties(keys_of(None)), (word,))
+        for word in COMBINATORS
+    ]
+    calendars = {"type": "object", "additionalProperties": reference("calendar")}
+    top = (list_of(rule), calendars, LABELS, LABELS, {"type": "string"})
+    return {
+        "$schema": "https://json-schema.org/draft/2020-12/schema",
+        "title": "tcindex rule file",
+        **object_of(dict(zip(TOP_KEYS, top, strict=True)), ("rules",)),
+        "$defs": {
+            "rule": {"anyOf": [clause | {"allOf": list(map(_own_keys, PATTERNS.values()))}, *combinations]},
+            **DEFINITIONS,
+        },
+    }
 
 
-def _ref(name: str) -> Schema:
-    return {"$ref": f"#/$defs/{name}"}
-
-
-def _list(item: Schema) -> Schema:
-    return {"type": "array", "items": item, "minItems": 1}
-
-
-def _one_or_list(item: Schema) -> Schema:
-    return {"anyOf": [item, _list(item)]}
-
-
-def _object(properties: Schema, required: tuple[str, ...] = ()) -> Schema:
-    return {"type": "object", "properties": properties, "required": list(required), "additionalProperties": False}
-
-
-def _keys(names: tuple[str, ...]) -> Schema:
-    return {name: _ref(KEYS[name].kind) | {"description": KEYS[name].help} for name in names}
+def _properties(keys: Iterable[Key[Any]]) -> Schema:
+    return {key.name: key.kind.schema | {"description": key.help} for key in keys}
 
 
 def _any_case(name: str) -> Schema:
@@ -37,44 +43,12 @@ def _any_case(name: str) -> Schema:
     return {"type": "string", "pattern": f"^{letters}$"}
 
 
-def _keys_of(pattern: Pattern) -> Schema:
-    allowed = ["pattern", *pattern.required, *pattern.optional, *COMMON_KEYS]
+def _own_keys(pattern: Pattern) -> Schema:
+    keys = keys_of(pattern)
     return {
         "if": {"properties": {"pattern": _any_case(pattern.name)}},
-        "then": {"required": list(pattern.required), "propertyNames": {"enum": allowed}},
-    }
-
-
-def rule_schema() -> Schema:
-    # An editor's YAML reader takes `No` and `010` for a boolean and a number; tcindex reads them as text.
-    text = {"type": ["string", "number", "boolean"]}
-    texts = _one_or_list(text)
-    comparisons = _object(dict.fromkeys(ORDERINGS, text) | {"ne": texts}) | {"minProperties": 1}
-    tests = {"type": "object", "minProperties": 1, "additionalProperties": {"anyOf": [texts, comparisons]}}
-    names = [pattern.name for pattern in PATTERNS.values()]
-    leaf = _object({"pattern": {"anyOf": [{"enum": names}, *map(_any_case, names)]}} | _keys(tuple(KEYS)), ("pattern",))
-    leaf["properties"]["calendar"] = {"anyOf": [text, _ref("calendar")], "description": KEYS["calendar"].help}
-    combinations = [
-        _object({word: _ref("rule") if word == "not" else _list(_ref("rule"))} | _keys(COMMON_KEYS), (word,))
-        for word in COMBINATORS
-    ]
-    hours = {"anyOf": [texts, {"type": "object", "additionalProperties": texts}]}
-    labels = {"anyOf": [text, {"type": "array", "items": text}]}
-    calendars = {"type": "object", "additionalProperties": _ref("calendar")}
-    top = (_list(_ref("rule")), calendars, labels, labels, {"type": "string"})
-    return {
-        "$schema": "https://json-schema.org/draft/2020-12/schema",
-        "title": "tcindex rule file",
-        **_object(dict(zip(TOP_KEYS, top, strict=True)), ("rules",)),
-        "$defs": {
-            "rule": {"anyOf": [leaf | {"allOf": list(map(_keys_of, PATTERNS.values()))}, *combinations]},
-            "calendar": _object(dict(zip(CALENDAR_KEYS, (text, texts, hours, labels), strict=True))),
-            "condition": _one_or_list(tests),
-            "activities": texts,
-            "attributes": texts,
-            "attribute": text,
-            "text": text,
-            "count": {"type": "integer", "minimum": 0},
-            "duration": {"type": "string", "pattern": r"[0-9] *[A-Za-z]", "examples": ["90s", "4h", "1d 12h"]},
+        "then": {
+            "required": [key.name for key in keys if key.required],
+            "propertyNames": {"enum": ["pattern", *(key.name for key in keys)]},
         },
     }

@@ -3,15 +3,11 @@
 from __future__ import annotations
 
 import re
-from collections.abc import Iterable, Mapping
+from collections.abc import Mapping
 from typing import Any
 
 from tcindex.errors import Error, shown
-from tcindex.model.texts import as_text
-
-
-def is_list(value: object) -> bool:
-    return isinstance(value, Iterable) and not isinstance(value, str | bytes | Mapping)
+from tcindex.model.texts import as_text, is_list
 
 
 def one_text(value: object) -> str:

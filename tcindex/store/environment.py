@@ -103,7 +103,7 @@ class Environment:
 
     @contextmanager
     def snapshot(self) -> Iterator[Snapshot]:
-        """The index as it is now. Do not nest this with another transaction: a reopening would deadlock."""
+        """The index as it is now."""
         with self._retained(), explaining(self.folder), self._reading() as (data, txn):
             try:
                 yield Snapshot(txn, data.databases, data.catalog(txn), self._size)
@@ -153,7 +153,7 @@ class Environment:
     @contextmanager
     def _reading(self) -> Iterator[tuple[DataFile, Any]]:
         """A reader that cannot register in LMDB's lock file is invisible to writers, so it keeps them out."""
-        isolated = not self._registered
+        isolated, thread = not self._registered, threading.get_ident()
         while True:
             with files.without_writers(self.folder) if isolated else nullcontext():
                 try:
@@ -167,7 +167,7 @@ class Environment:
                             yield data, txn
                         return
                 finally:
-                    self._leave()
+                    self._leave(thread)
 
     def _begin(self, data: DataFile) -> Any:
         """A read transaction, or None after taking steps for the next attempt."""
@@ -182,7 +182,7 @@ class Environment:
 
     @contextmanager
     def _writing(self) -> Iterator[DataFile]:
-        deadline = None
+        deadline, thread = None, threading.get_ident()
         while True:
             try:
                 data = self._enter(write=True, isolated=False)
@@ -197,13 +197,16 @@ class Environment:
         try:
             yield data
         finally:
-            self._leave()
+            self._leave(thread)
 
     def _enter(self, write: bool, isolated: bool) -> DataFile:
         """Keep the file open until `_leave`. Only an `isolated` caller may get it without the lock file."""
+        nested = threading.get_ident() in self._active
         # The gate holds new transactions back while a reopening waits for the running ones.
-        with self._gate, self._idle:
+        with nullcontext() if nested else self._gate, self._idle:
             if self._data is None or (write and not self._writable) or self._replaced():
+                if nested:
+                    raise Error(f"this needs {self.folder} opened anew. End the `with index.snapshot()` block first.")
                 self._idle.wait_for(lambda: not self._active)
                 self._close()
                 try:
@@ -214,12 +217,12 @@ class Environment:
                     self._data = self._open(write, locking=False)
             if not (self._registered or isolated):
                 raise CannotRegister("another thread opened it without its lock file")
-            self._active += 1
+            self._active.append(threading.get_ident())
             return self._data
 
-    def _leave(self) -> None:
+    def _leave(self, thread: int) -> None:
         with self._idle:
-            self._active -= 1
+            self._active.remove(thread)
             self._idle.notify_all()
 
     def _open(self, write: bool, locking: bool) -> DataFile:
@@ -264,7 +267,8 @@ class Environment:
     def _reset_locks(self) -> None:
         self._gate = threading.Lock()
         self._idle = threading.Condition()
-        self._active = 0
+        self._active: list[int] = []
+        """The thread of each running transaction."""
 
 
 @contextmanager

@@ -18,19 +18,8 @@ from tcindex.store.layout import DATA_FILE, LOCK_FILE, SCRATCH_FOLDER
 
 log = logging.getLogger("tcindex")
 
-PathLike = str | os.PathLike[str]
-DEFAULT_INDEX = "events.tcindex"
-
 # Who holds a folder's lock: the process, the thread, and the folder's real path.
 _holders: set[tuple[int, int, str]] = set()
-
-
-def index_path(path: PathLike | None) -> Path:
-    if path is None:
-        path = os.environ.get("TCINDEX_INDEX") or DEFAULT_INDEX
-    if not isinstance(path, str | os.PathLike) or not os.fspath(path) or "\0" in os.fspath(path):
-        raise Error(f"{path!r} is not a path. Name the index's folder, such as {DEFAULT_INDEX}.")
-    return Path(os.path.abspath(os.path.expanduser(path)))
 
 
 def holds_index(folder: Path) -> bool:

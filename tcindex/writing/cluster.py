@@ -18,7 +18,6 @@ from typing import Any
 
 import polars as pl
 
-import tcindex
 from tcindex.errors import Error
 from tcindex.indexing.bucket import Bucket, combine
 from tcindex.indexing.frames import stacked
@@ -32,6 +31,7 @@ from tcindex.readers.options import FileSummary
 from tcindex.store.catalog import SegmentInfo
 from tcindex.store.layout import Part
 from tcindex.store.transaction import transaction
+from tcindex.version import VERSION
 from tcindex.writing.appender import Appender, StoredCases
 from tcindex.writing.job import Job, find_logs, name_of, read_numbered
 from tcindex.writing.summary import IngestSummary
@@ -72,7 +72,7 @@ def _read(reader: LogReader, source: Log, number: int) -> tuple[pl.DataFrame, _F
 
 
 def _signature() -> tuple[str, list[int]]:
-    return tcindex.__version__, hash_signature()
+    return VERSION, hash_signature()
 
 
 def _split(read: tuple[pl.DataFrame, _FileFacts], buckets: int, signature: object) -> list[pl.DataFrame]:

@@ -6,9 +6,9 @@ from collections.abc import Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
+from tcindex.model.paths import PathLike, index_path
 from tcindex.model.settings import WantedSettings
-from tcindex.store.files import PathLike, index_path
-from tcindex.writing.forks import call_unforked
+from tcindex.writing.helper import call_writer
 from tcindex.writing.summary import IngestSummary
 
 if TYPE_CHECKING:
@@ -88,4 +88,4 @@ def ingest(
         from tcindex.writing.cluster import run_on_cluster
 
         return run_on_cluster(job, source, client)
-    return call_unforked(run_job, job, source, dry_run)
+    return call_writer(run_job, job, source, dry_run)

@@ -21,15 +21,14 @@ from tcindex.indexing.frames import stacked
 from tcindex.indexing.shuffle import shuffled
 from tcindex.model.events import ACTIVITY, CASE, SOURCE, TIME
 from tcindex.model.settings import WantedSettings
+from tcindex.model.texts import is_list
 from tcindex.model.times import from_micros
+from tcindex.output.files import replacing
 from tcindex.readers.bad_rows import NONE_GOOD, BadRows, describe
 from tcindex.readers.formats.sources import Source, list_files, sources_in_file
 from tcindex.readers.formats.tables import is_table, to_frame
 from tcindex.readers.log_reader import Log, LogReader, Reading, remember
 from tcindex.readers.options import FileSummary, ReadOptions, note, warn
-from tcindex.reports.output import replacing
-from tcindex.reports.spreadsheet import write_bad_rows
-from tcindex.rules.values import is_list
 from tcindex.store import files
 from tcindex.store.catalog import Catalog
 from tcindex.store.environment import explaining, snapshot_of
@@ -164,7 +163,7 @@ class Job:
     def _save_bad_rows(self) -> None:
         if self.bad_rows_file:
             with replacing(self.bad_rows_file) as file:
-                write_bad_rows(self.bad_rows.rows, file)
+                self.bad_rows.write(file)
 
 
 def _numbered(reader: LogReader, logs: list[Log], readings: list[Reading]) -> Iterator[pl.DataFrame]:

@@ -9,13 +9,13 @@ from collections.abc import Iterable
 from pathlib import Path
 
 from tcindex.errors import Error, listed
+from tcindex.model.paths import PathLike, index_path
 from tcindex.model.texts import as_text
 from tcindex.store import files, lockfile, ownership
 from tcindex.store.environment import Environment, explaining
-from tcindex.store.files import PathLike, index_path
 from tcindex.store.layout import DATA_FILE, LOCK_FILE
 from tcindex.store.transaction import transaction
-from tcindex.writing.forks import call_unforked
+from tcindex.writing.helper import call_writer
 
 
 def forget(cases: str | Iterable[str], index: PathLike | None = None) -> int:
@@ -24,7 +24,7 @@ def forget(cases: str | Iterable[str], index: PathLike | None = None) -> int:
     If any case is unknown, it raises `tcindex.Error` and removes none: a typo must not pass for an erasure.
     """
     labels = [cases] if isinstance(cases, str) or not isinstance(cases, Iterable) else cases
-    return call_unforked(_forget, list(dict.fromkeys(map(as_text, labels))), index_path(index))
+    return call_writer(_forget, list(dict.fromkeys(map(as_text, labels))), index_path(index))
 
 
 def _forget(labels: list[str], folder: Path) -> int:
@@ -50,7 +50,7 @@ def compact(index: PathLike | None = None) -> int:
 
     It takes about as long as ingesting everything, and needs room for both files. Readers carry on.
     """
-    return call_unforked(_compact, index_path(index))
+    return call_writer(_compact, index_path(index))
 
 
 def _compact(folder: Path) -> int:

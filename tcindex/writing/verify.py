@@ -11,14 +11,14 @@ from pathlib import Path
 import numpy as np
 
 from tcindex.errors import DamageError, Error
+from tcindex.model.paths import PathLike, index_path
 from tcindex.model.traces import Runs
 from tcindex.store import files, layout
 from tcindex.store.datafile import structural_problems
 from tcindex.store.environment import DECODING_ERRORS, explaining, snapshot_of
-from tcindex.store.files import PathLike, index_path
 from tcindex.store.segment import Segment
 from tcindex.store.snapshot import Snapshot
-from tcindex.writing.forks import call_unforked
+from tcindex.writing.helper import call_writer
 
 log = logging.getLogger("tcindex")
 
@@ -28,7 +28,7 @@ def verify(index: PathLike | None = None) -> list[str]:
 
     It reads everything and builds D again to compare. Writers wait meanwhile; readers do not.
     """
-    return call_unforked(_verify, index_path(index))
+    return call_writer(_verify, index_path(index))
 
 
 def _verify(folder: Path) -> list[str]:

@@ -9,13 +9,13 @@ from typing import TYPE_CHECKING, Any, Self
 
 from tcindex.errors import Error, shown
 from tcindex.model import limits
+from tcindex.model.paths import PathLike, index_path
 from tcindex.model.settings import WantedSettings
 from tcindex.model.texts import as_text
 from tcindex.model.times import parse_instant, parse_zone
 from tcindex.readers.columns.roles import XES_NAMES, exported_name, rank
 from tcindex.readers.ids import LOST_DIGITS, is_rounded_id
-from tcindex.store.files import PathLike, index_path
-from tcindex.writing.forks import call_unforked
+from tcindex.writing.helper import call_writer
 from tcindex.writing.summary import IngestSummary
 
 if TYPE_CHECKING:
@@ -88,7 +88,7 @@ class Writer:
         """Commit the buffer, all or nothing, and give the totals so far. If it fails, the buffer is kept."""
         with self._lock:
             if self._buffer:
-                self._job = call_unforked(_commit, self._job, list(self._buffer))
+                self._job = call_writer(_commit, self._job, list(self._buffer))
                 self._buffer.clear()
             return self._job.summary()
 

@@ -7,13 +7,15 @@ from datetime import timedelta
 from rich.console import Console
 from rich.text import Text
 
-from tcindex.engine.timeline import CaseVerdict, Event
+from tcindex.engine.timeline import Event, Explanation
 from tcindex.model.durations import format_duration
+from tcindex.output.wording import counted, moment
 from tcindex.reports.terminal.console import STYLES, literal, new_table, print_line, print_table
-from tcindex.reports.wording import counted, moment
 
 
-def print_case(label: str, events: list[Event], verdicts: list[CaseVerdict], console: Console) -> None:
+def print_case(explanation: Explanation, console: Console) -> None:
+    label, events, verdicts = explanation.case, explanation.events, explanation.verdicts
+
     def between(earlier: Event, later: Event) -> str:
         return format_duration((later.timestamp - earlier.timestamp) // timedelta(milliseconds=1), 2)
 

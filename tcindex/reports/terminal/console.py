@@ -12,7 +12,7 @@ from rich.console import Console
 from rich.table import Table
 from rich.text import Text
 
-from tcindex.reports.wording import visible
+from tcindex.output.wording import visible
 
 _PIPE_WIDTH = 200
 STYLES = {"flagged": "bold red", "pending": "yellow", "passed": "green"}
@@ -25,11 +25,11 @@ class _Console(Console):
 
 def console_for(file: IO[bytes] | None = None) -> Console:
     """Standard output, or a file. A pipe or a file gets wide, plain lines."""
-    if file is None or file is sys.stdout.buffer:
+    if file is None or file is getattr(sys.stdout, "buffer", None):
         return _Console(highlight=False, width=None if sys.stdout.isatty() else _PIPE_WIDTH)
     text = io.TextIOWrapper(file, "utf-8", write_through=True)
     text.close = lambda: None  # type: ignore[method-assign]
-    return _Console(file=text, highlight=False, width=_PIPE_WIDTH, force_terminal=False)
+    return _Console(file=text, highlight=False, width=_PIPE_WIDTH, force_terminal=False, force_jupyter=False)
 
 
 def literal(value: object, style: str = "") -> Text:

@@ -8,9 +8,9 @@ from rich.text import Text
 
 from tcindex.model.arrays import Array
 from tcindex.model.durations import format_duration
+from tcindex.output.wording import counted, share
 from tcindex.reports.histograms import delay_bins, percentiles
 from tcindex.reports.terminal.console import new_table, print_line, print_table
-from tcindex.reports.wording import counted, share
 
 _BAR_WIDTH = 40
 

@@ -6,58 +6,50 @@ from collections.abc import Sequence
 
 from rich.console import Console
 
+from tcindex.engine.answers import Answer
 from tcindex.model.durations import format_duration
+from tcindex.output.wording import counted, moment
+from tcindex.reports.summary import summary_rows
 from tcindex.reports.terminal.console import STYLES, literal, new_table, print_line, print_table
-from tcindex.reports.wording import counted, moment, share
-from tcindex.results import Result
-
-_FIRST_CASES = 3
 
 
-def print_results(results: Sequence[Result], running: bool, evidence_limit: int | None, console: Console) -> None:
-    counts = ("Flagged", *(["Pending"] if running else []), "Triggered", "Share")
-    table = new_table("Rule", *counts, "First cases", numbers=counts)
-    for result in results:
-        first = ", ".join(result._labels(_FIRST_CASES)) + (", …" if len(result) > _FIRST_CASES else "")
-        table.add_row(
-            literal(result.name),
-            literal(f"{len(result):,}", STYLES["flagged" if len(result) else "passed"]),
-            *([literal(f"{len(result.pending):,}")] if running else []),
-            literal(f"{result.triggered:,}", "" if result.triggered else STYLES["pending"]),
-            literal(share(len(result), result.total)),
-            literal(first),
-        )
+def print_answers(answers: Sequence[Answer], evidence_limit: int | None, console: Console) -> None:
+    rows = summary_rows(answers)
+    table = new_table(*rows[0], numbers=list(rows[0])[1:-1])
+    for answer, row in zip(answers, rows, strict=True):
+        styles = {"Flagged": STYLES["flagged" if answer.count else "passed"]}
+        styles |= {} if answer.triggered else {"Triggered": STYLES["pending"]}
+        table.add_row(*(literal(cell, styles.get(name, "")) for name, cell in row.items()))
     print_table(console, table)
-    flagging, idle = sum(map(bool, results)), sum(not result.triggered for result in results)
+    flagging, idle = sum(bool(answer.count) for answer in answers), sum(not answer.triggered for answer in answers)
     print_line(console)
     print_line(
         console,
-        f"{flagging:,} of {counted(len(results), 'rule')} flagged cases. "
-        f"Shares are of all {counted(results[0].total, 'case')}."
+        f"{flagging:,} of {counted(len(answers), 'rule')} flagged cases. "
+        f"Shares are of all {counted(answers[0].run.case_count, 'case')}."
         + (f" No case triggered {counted(idle, 'rule')}." if idle else ""),
     )
-    for result in results:
-        if evidence_limit is not None and len(result):
-            _print_evidence(result, evidence_limit, console)
-        if result.pending:
-            more = len(result.pending) - 10
+    for answer in answers:
+        if evidence_limit is not None and answer.count:
+            _print_evidence(answer, evidence_limit, console)
+        if pending := answer.pending():
+            more = len(pending) - 10
             print_line(console)
             print_line(
                 console,
-                f"{result.name}: pending in {', '.join(result.pending[:10])}"
-                + (f" and {more:,} more" if more > 0 else ""),
+                f"{answer.name}: pending in {', '.join(pending[:10])}" + (f" and {more:,} more" if more > 0 else ""),
             )
 
 
-def _print_evidence(result: Result, limit: int, console: Console) -> None:
-    entries = result.evidence(limit)
+def _print_evidence(answer: Answer, limit: int, console: Console) -> None:
+    entries = answer.evidence(limit)
     extent = (
-        f"the worst {len(entries):,} of {len(result):,} cases"
-        if len(entries) < len(result)
-        else counted(len(result), "case")
+        f"the worst {len(entries):,} of {answer.count:,} cases"
+        if len(entries) < answer.count
+        else counted(answer.count, "case")
     )
     print_line(console)
-    print_line(console, f"{result.name}: {extent}", "bold")
+    print_line(console, f"{answer.name}: {extent}", "bold")
     table = new_table("Case", "From (UTC)", "To (UTC)", "Off by", "Why", numbers=["Off by"])
     for entry in entries:
         over = "–" if entry.over_ms is None else format_duration(entry.over_ms, 2)

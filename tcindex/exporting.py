@@ -14,12 +14,12 @@ from tcindex.errors import Error, shown
 from tcindex.indexing import tuning
 from tcindex.indexing.frames import stacked, to_events
 from tcindex.model.events import ACTIVITY, CASE, TIME, attribute_column
-from tcindex.model.formulas import FORMULA, HARMLESS
+from tcindex.output.files import write_text
+from tcindex.output.spreadsheet import FORMULA, HARMLESS, inert
 from tcindex.readers.columns.roles import exported_name
-from tcindex.reports.output import write_text
-from tcindex.reports.spreadsheet import inert
 from tcindex.store.snapshot import Snapshot
 
+FORMATS = {".csv": "csv", ".parquet": "parquet", ".xes": "xes"}
 _ROWS_AT_ONCE = 100_000
 _ISO = pl.col(TIME).cast(pl.Datetime("us")).dt.to_string("%Y-%m-%dT%H:%M:%S%.6fZ")
 _XES_HEAD = """<?xml version="1.0" encoding="UTF-8"?>
@@ -34,7 +34,7 @@ _NOT_XML = r"[\x01-\x08\x0b\x0c\x0e-\x1f\x{fffe}\x{ffff}]"
 _XES_DATE = r"^[0-9]{4}-[0-9]{2}-[0-9]{2}T[0-9]{2}:[0-9]{2}:[0-9]{2}(?:\.[0-9]+)?(?:Z|[+-][0-9]{2}:[0-9]{2})$"
 
 
-def export(snapshot: Snapshot, form: str, verbatim: bool, file: IO[bytes]) -> None:
+def write_events(snapshot: Snapshot, form: str, verbatim: bool, file: IO[bytes]) -> None:
     if form == "csv":
         _write_csv(snapshot, verbatim, file)
     elif form == "parquet":

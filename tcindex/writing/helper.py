@@ -1,4 +1,7 @@
-"""Polars hangs in a process forked after it was loaded. There, work is sent to a fresh interpreter."""
+"""Writing through a fresh interpreter, where this process cannot.
+
+Polars hangs in a process forked after it was loaded, and LMDB cannot reopen a file for writing under a held snapshot.
+"""
 
 from __future__ import annotations
 
@@ -6,7 +9,8 @@ import os
 import pickle
 import subprocess
 import sys
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 from typing import TypeVar
 
 from tcindex.errors import Error
@@ -14,6 +18,7 @@ from tcindex.errors import Error
 T = TypeVar("T")
 
 _polars_is_stuck = False
+_held_snapshots: set[object] = set()
 
 
 def _note_fork() -> None:
@@ -24,8 +29,17 @@ def _note_fork() -> None:
 os.register_at_fork(after_in_child=_note_fork)
 
 
-def call_unforked(function: Callable[..., T], *arguments: object) -> T:
-    if not _polars_is_stuck:
+@contextmanager
+def holding_snapshot() -> Iterator[None]:
+    _held_snapshots.add(token := object())
+    try:
+        yield
+    finally:
+        _held_snapshots.remove(token)
+
+
+def call_writer(function: Callable[..., T], *arguments: object) -> T:
+    if not (_polars_is_stuck or _held_snapshots):
         return function(*arguments)
     environment = os.environ | {"PYTHONPATH": os.pathsep.join(filter(None, sys.path))}
     call = pickle.dumps((function, arguments))
@@ -36,7 +50,7 @@ def call_unforked(function: Callable[..., T], *arguments: object) -> T:
         env=environment,
     )
     if helper.returncode:
-        raise Error(f"the helper process for writing after a fork ended with status {helper.returncode}. Run it again.")
+        raise Error(f"the helper process for writing ended with status {helper.returncode}. Run it again.")
     outcome = pickle.loads(helper.stdout)
     if isinstance(outcome, Error):
         raise outcome

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from tcindex.reports.wording import counted, moment, visible
+from tcindex.output.wording import counted, moment, visible
 from tcindex.writing.summary import IngestSummary
 
 _FILES_SHOWN = 5

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import io
 import os
 import shutil
 import sys
@@ -11,11 +12,25 @@ from pathlib import Path
 from typing import IO
 
 from tcindex.errors import Error, shown, suggestion
-from tcindex.reports.wording import visible
+from tcindex.model.paths import PathLike
+from tcindex.output.wording import visible
+
+Target = PathLike | IO[bytes] | None
+"""A path, a binary file, or None for standard output."""
 
 
-def choose_format(given: str | None, output: Path | None, suffixes: Mapping[str, str]) -> str:
+def path_of(target: Target) -> Path | None:
+    return Path(target) if isinstance(target, str | os.PathLike) else None
+
+
+def refuse_inside(target: Target, index: Path) -> None:
+    if (path := path_of(target)) and index.resolve() in path.resolve().parents:
+        raise Error(f"{path} would be written inside the index. Name another file.")
+
+
+def choose_format(given: str | None, target: Target, suffixes: Mapping[str, str]) -> str:
     """The format asked for, else the one of the file's suffix, else the first."""
+    output = path_of(target)
     formats = list(dict.fromkeys(suffixes.values()))
     if given is not None:
         if given.lower() not in formats:
@@ -36,12 +51,14 @@ def write_text(file: IO[bytes], text: str) -> None:
 
 
 @contextmanager
-def replacing(path: Path | None) -> Iterator[IO[bytes]]:
-    """None is standard output."""
-    if path is None:
-        sys.stdout.flush()
-        yield sys.stdout.buffer
+def replacing(target: Target) -> Iterator[IO[bytes]]:
+    if target is None:
+        yield from _standard_output()
         return
+    if not isinstance(target, str | os.PathLike):
+        yield target
+        return
+    path = Path(target)
     try:
         # A device or a pipe cannot be replaced.
         with path.open("wb") if path.exists() and not path.is_file() else _through_temporary(path.resolve()) as file:
@@ -50,6 +67,16 @@ def replacing(path: Path | None) -> Iterator[IO[bytes]]:
         raise Error(
             f"cannot write {path}: {error.strerror or error}. Check the folder, its permissions and free space."
         ) from None
+
+
+def _standard_output() -> Iterator[IO[bytes]]:
+    sys.stdout.flush()
+    if hasattr(sys.stdout, "buffer"):
+        yield sys.stdout.buffer
+    else:
+        # In a notebook it takes only text.
+        yield (collected := io.BytesIO())
+        sys.stdout.write(collected.getvalue().decode(errors="replace"))
 
 
 @contextmanager

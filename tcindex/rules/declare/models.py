@@ -1,4 +1,4 @@
-"""Declare models in the .decl format of RuM and Declare4Py."""
+"""Reading a .decl file, line by line."""
 
 from __future__ import annotations
 
@@ -8,9 +8,10 @@ from typing import Any
 from tcindex.errors import Error, shown, suggestion
 from tcindex.model.durations import parse_duration
 from tcindex.model.texts import as_text, unused_name
-from tcindex.rules.declare_conditions import parse_data_condition
-from tcindex.rules.model import Origin, Rule, RuleSet
+from tcindex.rules.declare.conditions import parse_data_condition
+from tcindex.rules.model import Rule, RuleSet
 from tcindex.rules.patterns import PATTERNS, Choice, Link
+from tcindex.rules.plan import Origin
 
 _CONSTRAINT = re.compile(r"([A-Za-z][A-Za-z _-]*)([0-9]{0,9}) *\[([^|]*)\]\s*(?:\|(.*))?")
 _DOMAIN = re.compile(r"([^\[\]|]+?):\s+([^|]+)")
@@ -70,7 +71,7 @@ def _keys(match: re.Match[str], declared: set[str]) -> dict[str, Any]:
     if template not in _TEMPLATES or (match[2] and template not in _COUNTED):
         raise Error(f"unknown template {shown(match[1].strip() + match[2])}.{suggestion(template, _TEMPLATES)}")
     pattern = PATTERNS[_TEMPLATES[template]]
-    unary = "activity" in pattern.required
+    unary = "activity" in pattern.sides
     activation_text, target_text, window = _slots(match[4] or "", unary or isinstance(pattern.checks[0], Choice))
     activation = parse_data_condition(activation_text, "A").where
     keys: dict[str, Any] = {"pattern": pattern.name, **_window(window)}

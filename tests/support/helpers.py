@@ -15,7 +15,7 @@ from strategies import ACTIVITIES
 import tcindex
 from tcindex.indexing import tuning
 
-ROOT = Path(__file__).parent.parent
+ROOT = Path(__file__).parents[2]
 EXAMPLE = ROOT / "docs" / "example"
 COMMAND = [sys.executable, "-m", "tcindex"]
 
