@@ -5,7 +5,8 @@ from hypothesis import HealthCheck, settings
 
 pytest.register_assert_rewrite("helpers")
 
-from helpers import EXAMPLE  # noqa: E402
+from helpers import EXAMPLE, table  # noqa: E402
+from workloads import state, write_log  # noqa: E402
 
 import tcindex  # noqa: E402
 
@@ -28,3 +29,20 @@ def example(tmp_path):
     """The default index, holding the example log."""
     tcindex.ingest([EXAMPLE / "january.csv", EXAMPLE / "february.csv"])
     return tmp_path / "events.tcindex"
+
+
+@pytest.fixture
+def waits():
+    """Waits of 134, 30 and 90 minutes, and one that never ends."""
+    log = [(case, "Triage", 0, {}) for case in ("late", "prompt", "slow", "never")]
+    log += [(case, "Drug", wait * 60 * 10**6, {}) for case, wait in (("late", 134), ("prompt", 30), ("slow", 90))]
+    tcindex.ingest(table(log))
+    return ["query", "response", "Triage", "Drug", "--within", "1h"]
+
+
+@pytest.fixture
+def before_and_after():
+    """The default index with one log in it, and its answers before and after a second one."""
+    tcindex.ingest(write_log("first.csv", 0))
+    tcindex.ingest(["first.csv", write_log("second.csv", 1)], "both")
+    return state(), state("both")

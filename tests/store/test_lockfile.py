@@ -14,7 +14,7 @@ from pathlib import Path
 
 import pytest
 from helpers import COMMAND, EXAMPLE, cli, stored
-from test_durability import state, write_log
+from workloads import state, write_log
 
 import tcindex
 

@@ -4,7 +4,7 @@ import lzma
 from pathlib import Path
 
 import pytest
-from helpers import EXAMPLE, stored, table
+from helpers import EXAMPLE, ROOT, stored, table
 
 import tcindex
 
@@ -27,9 +27,7 @@ def state(path):
 @pytest.mark.parametrize("version", [1])
 def test_a_released_format_opens_answers_and_grows(version):
     Path("old").mkdir()
-    Path("old/data.mdb").write_bytes(
-        lzma.decompress((Path(__file__).parent / f"formats/{version}.mdb.xz").read_bytes())
-    )
+    Path("old/data.mdb").write_bytes(lzma.decompress((ROOT / f"tests/formats/{version}.mdb.xz").read_bytes()))
     write_sample("new")
     assert state("old") == state("new") and tcindex.verify("old") == []
     Path("more.csv").write_text("case,activity,timestamp\nP-1003,Triage,2025-01-05 14:00\n")

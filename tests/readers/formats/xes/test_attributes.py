@@ -5,7 +5,7 @@ import lzma
 from pathlib import Path
 
 import pytest
-from helpers import TINY, stored, tuned
+from helpers import ROOT, TINY, stored, tuned
 
 import tcindex
 from tcindex.model import limits
@@ -118,7 +118,7 @@ def misread_log():
 @pytest.mark.parametrize("sizes", [{}, TINY | {"BUCKET_EVENTS": 8}], ids=["one bucket", "several"])
 def test_a_rerun_corrects_what_an_earlier_version_stored(lifecycle, sizes, caplog):
     Path("old").mkdir()
-    sample = Path(__file__).parent / f"formats/1-xes-{lifecycle}.mdb.xz"
+    sample = ROOT / f"tests/formats/1-xes-{lifecycle}.mdb.xz"
     Path("old/data.mdb").write_bytes(lzma.decompress(sample.read_bytes()))
     tcindex.ingest(misread_log(), "new", lifecycle=lifecycle)
     assert stored("old") != stored("new")

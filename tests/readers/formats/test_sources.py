@@ -1,0 +1,61 @@
+"""Folders, globs, and files that are no logs."""
+
+import gzip
+import json
+import sqlite3
+from contextlib import closing
+from pathlib import Path
+
+import pytest
+from helpers import stored
+from text_logs import EVENTS, JSON_LINES, ROWS, ingest, text, zipped
+
+import tcindex
+
+
+@pytest.mark.parametrize(
+    ("content", "message"),
+    [
+        (b"", "is empty"),
+        (text(ROWS), "no header"),
+        (gzip.compress(text().encode())[:-20], "ends early"),
+        (b"%PDF-1.7", "a PDF"),
+        (bytes(range(256)), "NUL|encoding"),
+        (b"PAR1 and then nothing", "Parquet"),
+        (zipped(**{"a.png": "x", "b.pdf": "y"}), "holds no event log"),
+        (JSON_LINES + '{"case": "9",\n', "line 6"),
+        (text().encode() + "9,Prüfung,2024-03-01\n".encode("cp1252"), "line 8"),
+        ("case,activity,timestamp," + ",".join(map(str, range(3000))) + "\n", "2,000 columns"),
+        ("Shop export\n" + JSON_LINES, "line 1.*JSON object"),
+        (json.dumps({"march": EVENTS, "april": EVENTS}), "several arrays.*'march', 'april'"),
+        (json.dumps({"result": EVENTS}, indent=1)[:-9], "line 31.*not valid JSON"),
+        (json.dumps(EVENTS) + "\n" + json.dumps(EVENTS), "line 2.*not valid JSON"),
+        (json.dumps({"result": [*EVENTS, 5]}), "item 6"),
+        (json.dumps({"error": "signed out", "details": []}), "cannot tell which column"),
+        (json.dumps({"ocel:events": {"e1": {"ocel:activity": "A"}}}, indent=1), "object-centric.*Flatten"),
+        (json.dumps({"events": [{"type": "A", "time": "2024-03-01"}], "objects": []}), "object-centric.*Flatten"),
+    ],
+    ids=range(18),
+)
+def test_files_that_cannot_be_read(content, message):
+    with pytest.raises(tcindex.Error, match=message):
+        ingest(content)
+    assert not Path("events.tcindex").exists()
+
+
+@pytest.mark.parametrize("source", ["exports", "exports/part-*.csv"])
+def test_folders_and_globs_go_in_natural_order(source):
+    Path("exports").mkdir()
+    for number in (10, 2):
+        Path(f"exports/part-{number}.csv").write_text(f"case,activity,timestamp\n1,from {number},2024-03-01\n")
+    tcindex.ingest(source)
+    assert [event[0] for event in stored(None)["1"]] == ["from 2", "from 10"]
+
+
+@pytest.mark.parametrize(("table", "message"), [("event_map_type", "object-centric.*Flatten"), ("log", "SQLite")])
+def test_a_database_is_named(table, message):
+    with closing(sqlite3.connect("log.db")) as database:
+        for name in (*(f"event_{'x' * 500}{number}" for number in range(9)), table):
+            database.execute(f'CREATE TABLE "{name}" (ocel_type TEXT)')
+    with pytest.raises(tcindex.Error, match=message):
+        tcindex.ingest("log.db")

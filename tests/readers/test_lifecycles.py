@@ -1,0 +1,71 @@
+"""Lifecycles, and the other settings of an index."""
+
+from datetime import timedelta
+from pathlib import Path
+
+import polars as pl
+import pytest
+import reference
+import strategies
+from helpers import assert_agrees, cli, scratch_index, stored, table
+from hypothesis import given
+from hypothesis import strategies as st
+
+import tcindex
+
+STAGES = "case,activity,timestamp,lifecycle\n1,A,2024-03-01,START\n1,A,2024-03-02,Complete\n1,B,2024-03-03,\n"
+INTERVALS = "case,activity,start,end\n1,A,2024-03-01,2024-03-02\n1,B,,2024-03-03\n"
+
+
+@pytest.mark.parametrize(
+    ("content", "lifecycle", "expected"),
+    [
+        (STAGES, "ignore", ["A", "A", "B"]),
+        (STAGES, "complete", ["A", "B"]),
+        (STAGES, "split", ["A+start", "A+complete", "B+complete"]),
+        (INTERVALS, "ignore", ["A", "B"]),
+        (INTERVALS + "1,C,2024-03-04,\n", "complete", ["A", "B"]),
+        (INTERVALS + "1,C,2024-03-04,\n", "split", ["A+start", "A+complete", "B+complete", "C+start"]),
+    ],
+)
+def test_lifecycles(content, lifecycle, expected):
+    Path("log.csv").write_text(content)
+    tcindex.ingest("log.csv", lifecycle=lifecycle)
+    assert [event[0] for event in stored(None)["1"]] == expected
+    cli("export", "--output", "out.csv")
+    tcindex.ingest("out.csv", "again", lifecycle=lifecycle)
+    assert stored("again") == stored(None)
+    assert tcindex.ingest("log.csv").events == 0
+
+
+@given(data=st.data())
+def test_pairs_left_out_of_d_are_still_answered(data):
+    log = data.draw(strategies.logs(strategies.times(1000), min_size=15))
+    stages = data.draw(st.lists(st.sampled_from(["start", "complete"]), min_size=len(log), max_size=len(log)))
+    split = [(row[0], f"{row[1]}+{stage}", *row[2:]) for row, stage in zip(log, stages, strict=True)]
+    names = sorted({row[1] for row in split})[:4]
+    rules = [
+        {"pattern": pattern, "source": a, "target": b, key: timedelta(milliseconds=2)}
+        for pattern, key in (("MAXP", "delta"), ("MINS", "delta"), ("EXACT", "delta"), ("succession", "within"))
+        for a in names
+        for b in names
+    ]
+    with scratch_index() as path:
+        tcindex.ingest(
+            table(log).with_columns(lifecycle=pl.Series(stages)),
+            path,
+            lifecycle="split",
+            lifecycle_pairs="complete:start",
+        )
+        assert_agrees(path, split, rules)
+        with tcindex.open(path) as index:
+            assert len(index.range(names[0], names[-1])) == len(reference.pairs(split, names[0], names[-1]))
+        assert tcindex.verify(path) == []
+
+
+@pytest.mark.parametrize(
+    "setting", [{"granularity": "day"}, {"lifecycle": "split"}, {"lifecycle_pairs": "start:start"}]
+)
+def test_a_setting_that_contradicts_the_index_is_refused(example, setting):
+    with pytest.raises(tcindex.Error, match="contradicts the index"):
+        tcindex.ingest(table([("c", "A", 0, {})]), **setting)

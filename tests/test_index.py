@@ -1,0 +1,89 @@
+"""The library does what the commands do."""
+
+import io
+import json
+import pickle
+import threading
+from contextlib import redirect_stdout
+from pathlib import Path
+
+import pytest
+from helpers import EXAMPLE, cli, table
+
+import tcindex
+from tcindex import Rule
+
+RULES = EXAMPLE / "rules.yaml"
+NEW_CASE = [("new", "Sepsis screen", 1_740_000_000 * 10**6, {})]
+
+
+@pytest.mark.parametrize("suffix", ["txt", "json", "csv", "html"])
+def test_a_report_from_python_is_the_command_s(example, suffix):
+    cli("check", RULES, "--evidence", "--output", f"command.{suffix}")
+    with tcindex.open() as index:
+        results = index.check(RULES)
+    results.write(f"library.{suffix}", evidence=True)
+    assert Path(f"library.{suffix}").read_bytes() == Path(f"command.{suffix}").read_bytes()
+
+
+def test_output_to_a_file_object_or_a_notebook(example):
+    with tcindex.open() as index:
+        index.export(file := io.BytesIO())
+        with redirect_stdout(io.StringIO()) as notebook:
+            index.check(RULES)[2:3].write(format="json")
+        with pytest.raises(tcindex.Error, match="inside the index"):
+            index.export(example / "events.csv")
+    assert file.getvalue().decode() == cli("export").stdout
+    assert [rule["cases"] for rule in json.loads(notebook.getvalue())["rules"]] == [["P-1083", "P-1084"]]
+
+
+def test_results_show_as_a_table_and_labels_stay_text():
+    tcindex.ingest(table([("<b>", "A", 0, {})]))
+    with tcindex.open() as index:
+        results = index.check([Rule("absence", activity="A", name="<i>")])
+    for shown in (results._repr_html_(), results[0]._repr_html_()):
+        assert "<th>Flagged</th>" in shown and "<td>&lt;i&gt;</td>" in shown and "<b>" not in shown
+
+
+def test_explain(example):
+    with tcindex.open() as index:
+        explanation = index.explain("P-1083", RULES)
+        assert explanation.events == index.trace("P-1083") and index.explain("P-1083").verdicts == []
+        flagging = [result.name for result in index.check(RULES) if "P-1083" in result.cases]
+    assert [verdict.rule for verdict in explanation.verdicts if verdict.status == "flagged"] == flagging != []
+
+
+def test_a_held_snapshot_sees_one_commit_while_this_process_writes(example):
+    with tcindex.open() as index:
+        with index.snapshot() as held:
+            before = held.check(RULES)
+            tcindex.ingest(table(NEW_CASE))
+            assert (len(held.cases()), len(index.cases())) == (120, 121)
+            tcindex.forget(before[0].cases)
+            tcindex.compact()
+            assert len(before[0].evidence()) == len(held.check(RULES)[0]) == 8
+            with pytest.raises(tcindex.Error, match=r"End the `with index\.snapshot"):
+                index.cases()
+        assert index.check(RULES)[0].cases == ["new"]
+        with pytest.raises(tcindex.Error, match="closed"):
+            held.cases()
+        with pytest.raises(tcindex.Error, match="has changed"):
+            before.write("report.html")
+
+
+def test_threads_share_a_held_snapshot(example):
+    found = []
+    with tcindex.open() as index, index.snapshot() as held:
+        threads = [
+            threading.Thread(target=lambda: found.extend(tuple(map(len, held.check(RULES))) for _ in range(10)))
+            for _ in range(4)
+        ]
+        for step in (threading.Thread.start, threading.Thread.join):
+            list(map(step, threads))
+    assert found == [(8, 7, 2, 0)] * 40
+
+
+def test_rules_and_results_can_be_pickled(example):
+    with tcindex.open() as index:
+        results = index.check(pickle.loads(pickle.dumps(tcindex.load_rules(RULES))))
+    assert pickle.loads(pickle.dumps(results))[0].evidence() == results[0].evidence()
