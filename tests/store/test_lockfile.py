@@ -156,7 +156,7 @@ def test_a_colleague_may_not_compact_the_owner_out(owned):
 @pytest.mark.parametrize("user", [0, COLLEAGUE])
 def test_the_owner_clears_up_after_another_users_killed_writer(owned, user):
     killed = """
-with tcindex.store.transaction.transaction(tcindex.store.files.index_path(None)) as change:
+with tcindex.store.transaction.transaction(tcindex.model.paths.index_path(None)) as change:
     (change.scratch / "spilt").touch()
     os._exit(0)
 """
