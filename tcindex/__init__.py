@@ -3,15 +3,15 @@
 The names in `__all__` are the public interface. The modules behind them may change.
 """
 
-from tcindex.engine.citations import Evidence
+from tcindex.engine.evidence import Evidence
 from tcindex.engine.stats import Stats
 from tcindex.engine.timeline import Event, Explanation
 from tcindex.errors import Error, RuleError
 from tcindex.index import Index, open
-from tcindex.results import Pairs, Result, Results
+from tcindex.results import Delays, Pairs, Result, Results
 from tcindex.rules.calendars import Calendar
 from tcindex.rules.loader import load_rules
-from tcindex.rules.model import And, Not, Or, Rule, RuleSet
+from tcindex.rules.model import AllOf, And, AnyOf, Not, Or, Rule, RuleSet
 from tcindex.rules.schema import rule_schema
 from tcindex.version import VERSION
 from tcindex.writing.ingest import ingest
@@ -23,8 +23,11 @@ from tcindex.writing.writer import Writer
 __version__ = VERSION
 
 __all__ = [
+    "AllOf",
     "And",
+    "AnyOf",
     "Calendar",
+    "Delays",
     "Error",
     "Event",
     "Evidence",

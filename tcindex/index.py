@@ -3,33 +3,34 @@
 from __future__ import annotations
 
 import time
+import warnings
 import weakref
 from collections.abc import Iterator
 from contextlib import AbstractContextManager, contextmanager
 from datetime import datetime
-from typing import Self
+from typing import Any, Self
 
 import numpy as np
 
 from tcindex.engine import casesets
 from tcindex.engine.answers import answer
 from tcindex.engine.binding import activity_id, bind
-from tcindex.engine.delays import next_delays, pairs_between
+from tcindex.engine.context import Context, Setting
+from tcindex.engine.delays import pairs_between
 from tcindex.engine.labels import KeptLabels
 from tcindex.engine.stats import Stats, activity_counts, collect_stats
 from tcindex.engine.timeline import Event, Explanation, judge_case, read_trace
-from tcindex.engine.view import Context
 from tcindex.errors import Error
 from tcindex.model.arrays import Array
 from tcindex.model.durations import Duration, parse_duration, to_ticks
 from tcindex.model.paths import PathLike, index_path
 from tcindex.model.texts import as_text
-from tcindex.model.times import ENDLESS, parse_instant
+from tcindex.model.times import ENDLESS, parse_instant, parse_zone
 from tcindex.model.traces import START
 from tcindex.output.files import Target, choose_format, refuse_inside, replacing
 from tcindex.results import Pairs, Result, Results
 from tcindex.rules.loader import Rules, load_leniently
-from tcindex.rules.model import RuleSet, plan_of
+from tcindex.rules.model import ANY_DELAY, Labels, RuleSet, plan_of
 from tcindex.store.environment import Environment
 from tcindex.store.reader import Reader
 from tcindex.store.snapshot import Snapshot
@@ -85,26 +86,43 @@ class Index:
         with index, self._snapshot() as snapshot, index._reader.holding(snapshot), holding_snapshot():
             yield index
 
-    def check(self, rules: Rules, *, now: datetime | str | None = None, allow_unknown: bool = False) -> Results:
+    def check(
+        self,
+        rules: Rules,
+        *,
+        now: datetime | str | None = None,
+        allow_unknown: bool = False,
+        timezone: str | None = None,
+    ) -> Results:
         """Evaluate rules: a path, a `RuleSet`, or a list of rule objects or dicts. One result for each.
 
         With `now` (a time, or "now"), cases are running until closed and may be pending. A name that the
         index has never seen raises `tcindex.RuleError`; with `allow_unknown` it is a warning.
+        `timezone` serves rules that name none.
         A rule that D answers costs O(log n + flagged cases); any other reads the activities that it names.
         """
         with self._snapshot() as snapshot:
-            rule_set, context = _bound(rules, snapshot, now, allow_unknown)
-            return Results(map(Result, rule_set, answer(plan_of(rule_set), context, self._reader)))
+            rule_set, context = _bound(rules, snapshot, now, allow_unknown, timezone)
+            answers = answer(plan_of(rule_set), context, self._reader)
+        _warn(context.doubts)
+        return Results(map(Result, rule_set, answers))
 
     def explain(
-        self, case: str, rules: Rules | None = None, *, now: datetime | str | None = None, allow_unknown: bool = False
+        self,
+        case: str,
+        rules: Rules | None = None,
+        *,
+        now: datetime | str | None = None,
+        allow_unknown: bool = False,
+        timezone: str | None = None,
     ) -> Explanation:
         """A case's events and, with `rules`, each rule's verdict at the events that decide it."""
         with self._snapshot() as snapshot:
             label = as_text(case)
             events = read_trace(snapshot, label)
-            rule_set, context = _bound([] if rules is None else rules, snapshot, now, allow_unknown)
-            return Explanation(label, events, judge_case(plan_of(rule_set), context, label))
+            rule_set, context = _bound([] if rules is None else rules, snapshot, now, allow_unknown, timezone)
+            _warn(context.doubts)
+            return Explanation(label, events, judge_case(plan_of(rule_set), context, label), context.zone)
 
     def export(self, output: Target = None, format: str | None = None, *, verbatim: bool = False) -> None:
         """Write the stored events as csv, parquet or xes: to a path, a binary file, or standard output."""
@@ -166,15 +184,18 @@ class Index:
         order = order[np.argsort(elapsed[order], kind="stable")]
         return Pairs(elapsed[order], names[order].tolist())
 
-    def delays(self, source: str, target: str, *, all_pairs: bool = False) -> Array:
-        """Sorted milliseconds from each source to the next target, or with `all_pairs`, to every later one."""
-        with self._snapshot() as snapshot:
-            context = Context(snapshot)
-            a, b = activity_id(as_text(source), context), activity_id(as_text(target), context)
-            if not all_pairs:
-                return np.sort(next_delays(context, source, target))
-            ticks = [deltas for _, deltas, _ in pairs_between(context, a, b, 0, ENDLESS)]
-            return np.sort(np.concatenate([np.zeros(0, np.int64), *ticks])) * context.tick_ms
+    def delays(
+        self, source: Labels, target: Labels, *, all_pairs: bool = False, timezone: str | None = None, **keys: Any
+    ) -> Array:
+        """Sorted milliseconds from each source to the next target, or with `all_pairs`, to every later one.
+
+        The other keywords are those of a `Rule`: its conditions and its clock.
+        """
+        with self.snapshot() as held:
+            [result] = held.check(
+                {"pattern": "response", "source": source, "target": target} | keys | ANY_DELAY, timezone=timezone
+            )
+            return result.delays(all_pairs=all_pairs).elapsed_ms
 
     def _snapshot(self) -> AbstractContextManager[Snapshot]:
         if not self._release.alive:
@@ -183,12 +204,20 @@ class Index:
 
 
 def _bound(
-    rules: Rules, snapshot: Snapshot, now: datetime | str | None, allow_unknown: bool
+    rules: Rules, snapshot: Snapshot, now: datetime | str | None, allow_unknown: bool, timezone: str | None
 ) -> tuple[RuleSet, Context]:
     rule_set, problems = load_leniently(rules)
-    plan, moment = plan_of(rule_set), None
+    plan = plan_of(rule_set)
+    zone, moment = parse_zone(plan.timezone or timezone or "UTC"), None
+    if timezone and parse_zone(timezone) != zone:
+        raise Error(f"the rules have the timezone {plan.timezone}, so {timezone} cannot apply. Leave one out.")
     if now is not None:
-        moment = time.time_ns() // 1000 if str(now).strip().lower() == "now" else parse_instant(now)
-    context = Context(snapshot, moment, plan.closed_by)
-    bind(plan, context, allow_unknown, problems)
+        moment = time.time_ns() // 1000 if str(now).strip().lower() == "now" else parse_instant(now, zone)
+    context = Context(snapshot, Setting(moment, plan.closed_by, zone))
+    context.doubts += bind(plan, context, allow_unknown, problems)
     return rule_set, context
+
+
+def _warn(doubts: list[str]) -> None:
+    for message in dict.fromkeys(doubts):
+        warnings.warn(message, stacklevel=3)

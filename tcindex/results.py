@@ -9,7 +9,7 @@ from functools import cached_property
 from typing import TYPE_CHECKING, SupportsIndex, overload
 
 from tcindex.engine.answers import Answer
-from tcindex.engine.citations import Evidence
+from tcindex.engine.evidence import Evidence
 from tcindex.errors import Error
 from tcindex.model.arrays import Array
 from tcindex.output.files import Target, choose_format, path_of, refuse_inside, replacing
@@ -64,7 +64,14 @@ class Result:
         """
         if limit is not None and (not isinstance(limit, int) or limit < 0):
             raise Error(f"limit is {limit!r}. Pass a count, or None for every case.")
-        return self._answer.evidence(limit)
+        return self._answer.evidence(limit).entries() if len(self) else []
+
+    def delays(self, *, all_pairs: bool = False) -> Delays:
+        """The delays that the rule measures, flagged or not, on its own clock. It reads the index again.
+
+        Each trigger counts with the partner that decides it or, with `all_pairs`, with every partner.
+        """
+        return Delays(*self._answer.delays(all_pairs))
 
     def to_polars(self, evidence: bool = False) -> polars.DataFrame:
         """One row per flagged case: `rule`, `case` and, with `evidence`, the fields of `Evidence`."""
@@ -87,6 +94,14 @@ class Result:
 
     def _repr_html_(self) -> str:
         return summary_html([self._answer])
+
+
+@dataclass(frozen=True, eq=False)
+class Delays:
+    """Sorted milliseconds, and how many triggers have no partner (None for all pairs)."""
+
+    elapsed_ms: Array
+    unanswered: int | None
 
 
 class Results(list[Result]):

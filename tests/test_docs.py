@@ -62,7 +62,7 @@ def test_pattern_examples(pattern, keys, passing, flagged):
         )
     )
     sides = {"activity": "A"} if pattern in strategies.UNARY else {"source": "A", "target": "B"}
-    rule = {"pattern": pattern, **({} if pattern == "duration" else sides), **yaml.safe_load(f"{{{keys}}}")}
+    rule = {"pattern": pattern, **({} if pattern in ("duration", "holds") else sides), **yaml.safe_load(f"{{{keys}}}")}
     with tcindex.open() as index:
         assert index.check({"rules": [rule], "activities": ["A", "B"]})[0].cases == ["flagged"]
 

@@ -16,7 +16,7 @@ AWKWARD = [
 @pytest.mark.parametrize("suffix", ["csv", "parquet", "xes"])
 def test_an_export_ingests_to_the_same_index(suffix):
     tcindex.ingest(table(AWKWARD), activity="activity")
-    assert stored(None) == reference.traces_of(AWKWARD)
+    assert stored(None) == reference.content(AWKWARD)
     assert cli("export", "--output", f"out.{suffix}").returncode == 0
     tcindex.ingest(f"out.{suffix}", "again")
     assert stored("again") == stored(None)

@@ -2,6 +2,7 @@
 
 import hashlib
 import json
+import warnings
 from pathlib import Path
 
 import polars as pl
@@ -30,21 +31,25 @@ def log(request, tmp_path_factory):
     return request.param, folder / "index", pl.read_parquet(folder / "events.parquet")
 
 
-def assert_expected(name, path, sets=("core", "timed", "full")):
+def assert_expected(name, path, sets=("core", "timed", "full", "audit")):
     files = [file for kind in sets if (file := shared("expected", f"{name}.{kind}.yaml")).exists()]
     assert files
     with tcindex.open(path) as index:
         stats = index.stats()
         assert (stats.events, stats.cases, stats.activities, stats.activity_pairs, stats.event_pairs) == COUNTS[name]
         for file in files:
+            expected = json.loads(file.with_suffix(".json").read_text())
+            with warnings.catch_warnings(action="ignore", category=UserWarning):
+                results = index.check(file)
             answers = {
                 result.name: {
                     "violations": len(result),
                     "digest": hashlib.sha256("\n".join(result.cases).encode()).hexdigest()[:16],
+                    **({"triggered": result.triggered} if "triggered" in expected[result.name] else {}),
                 }
-                for result in index.check(file)
+                for result in results
             }
-            assert answers == json.loads(file.with_suffix(".json").read_text())
+            assert answers == expected
 
 
 def test_one_ingest(log):

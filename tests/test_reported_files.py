@@ -13,7 +13,7 @@ import tcindex
 
 _LISTING = Path(os.environ.get("TCINDEX_DATA", "unset"), "reported", "expected.json")
 ENTRIES = json.loads(_LISTING.read_text()) if _LISTING.exists() else {"TCINDEX_DATA": {}}
-NOT_YET = {"two-attributes.decl", "misspelt-value.decl"}
+NOT_YET = {"misspelt-value.decl"}
 
 
 @pytest.mark.parametrize("name", sorted(ENTRIES.keys() - NOT_YET))

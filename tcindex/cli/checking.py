@@ -10,40 +10,40 @@ import typer
 import tcindex
 from tcindex.cli.messages import print_json, printing
 from tcindex.cli.options import (
-    AllowUnknown,
+    JUDGING,
+    ClosedBy,
+    Group,
     IndexPath,
-    Now,
     Output,
     Verbatim,
     argument,
+    expanding,
     flag,
     option,
     reading,
 )
-from tcindex.errors import Error, RuleError
+from tcindex.cli.rule_flags import rule_flags, rule_from
+from tcindex.errors import Error
 from tcindex.model.paths import index_path
 from tcindex.output.files import refuse_inside
-from tcindex.rules.model import Rule
-from tcindex.rules.patterns import find_pattern
 
-Format = Annotated[str | None, option("table (the default), json, csv or html.", "FORMAT", "--format")]
-WithEvidence = Annotated[bool, flag("--evidence", "Say why each case is flagged, worst first.")]
-Worst = Annotated[int, option("How many cases per rule a table or page gives evidence for.", "N", min=1)]
-ExitZero = Annotated[bool, flag("--exit-zero", "Exit with status 0 even if cases are flagged.")]
-Duration = str | None
+_REPORTING: Group = {
+    "format": (Annotated[str | None, option("table (the default), json, csv or html.", "FORMAT", "--format")], None),
+    "output": (Output, None),
+    "evidence": (Annotated[bool, flag("--evidence", "Say why each case is flagged, worst first.")], False),
+    "worst": (Annotated[int, option("How many cases per rule a table or page gives evidence for.", "N", min=1)], 10),
+    "verbatim": (Verbatim, False),
+    "exit_zero": (Annotated[bool, flag("--exit-zero", "Exit with status 0 even if cases are flagged.")], False),
+}
 
 
+@expanding(reporting=_REPORTING, judging=JUDGING)
 def check(
     rules: Annotated[Path, argument("A rule file: YAML, JSON or Declare's .decl.", "RULES")],
+    *,
     index: IndexPath = None,
-    form: Format = None,
-    output: Output = None,
-    evidence: WithEvidence = False,
-    worst: Worst = 10,
-    now: Now = None,
-    allow_unknown: AllowUnknown = False,
-    exit_zero: ExitZero = False,
-    verbatim: Verbatim = False,
+    reporting: dict[str, Any],
+    judging: dict[str, Any],
 ) -> None:
     """Check a file of rules. Exit status 1 if any case is flagged.
 
@@ -52,68 +52,41 @@ def check(
       tcindex check rules.yaml --evidence
       tcindex check rules.yaml --output report.html
     """
-    if output and isinstance(rules, Path) and rules.resolve() == output.resolve():
+    if (output := reporting["output"]) and rules.resolve() == output.resolve():
         raise Error(f"--output {output} would overwrite the rules. Name another file.")
-    with reading(index) as opened:
-        results = opened.check(rules, now=now, allow_unknown=allow_unknown)
-        with printing():
-            results.write(output, form, evidence=evidence, worst=worst, verbatim=verbatim)
-    if any(results) and not exit_zero:
-        raise typer.Exit(1)
+    _report(rules, index, judging, **reporting)
 
 
+@expanding(keys=rule_flags(), reporting=_REPORTING, judging=JUDGING)
 def query(
     pattern: Annotated[str, argument("Such as response, MAX or existence.", "PATTERN")],
     a: Annotated[str | None, argument("The source, or the pattern's one activity.", "A")] = None,
     b: Annotated[str | None, argument("The target.", "B")] = None,
+    *,
     index: IndexPath = None,
-    delta: Annotated[Duration, option("δ, for MAX, MIN, EXACT and their S and P forms.", "DURATION")] = None,
-    within: Annotated[Duration, option("The longest delay that fits.", "DURATION")] = None,
-    at_least: Annotated[Duration, option("The shortest delay that fits.", "DURATION")] = None,
-    exactly: Annotated[Duration, option("The only delay that fits.", "DURATION")] = None,
-    least: Annotated[int | None, option("For existence: the fewest occurrences.", "N", "--min")] = None,
-    most: Annotated[int | None, option("For existence: the most occurrences.", "N", "--max")] = None,
-    attribute: Annotated[str | None, option("For four_eyes: what must differ.", "NAME")] = None,
-    form: Format = None,
-    output: Output = None,
-    evidence: WithEvidence = False,
-    worst: Worst = 10,
-    now: Now = None,
-    allow_unknown: AllowUnknown = False,
-    exit_zero: ExitZero = False,
-    verbatim: Verbatim = False,
+    keys: dict[str, Any],
+    closed_by: ClosedBy = None,
+    reporting: dict[str, Any],
+    judging: dict[str, Any],
 ) -> None:
-    """Check one rule, with no file. Output and exit status are those of check.
+    """Check one rule, with no file. Every key of a rule is a flag. Output and exit status are those of check.
 
     \b
     Example:
       tcindex query response Triage Antibiotics --within 1h
-      tcindex query MAX Registration Triage --delta 30m --format json
+      tcindex query response Order Pay --within "1 month" --until Cancel --source-where region=EU
+      tcindex query holds --that 'count("Reminder") <= 2' --format json
     """
-    labels = [label for label in (a, b) if label is not None]
-    keys: dict[str, Any] = {}
-    if known := find_pattern(pattern):
-        sides = known.sides
-        if len(sides) != len(labels):
-            raise Error(
-                f"{known.name} takes {('no activity', 'one activity, A', 'two activities, A and B')[len(sides)]}."
-            )
-        keys = dict(zip(sides, labels, strict=True))
-    try:
-        rule = Rule(
-            pattern,
-            delta=delta,
-            within=within,
-            at_least=at_least,
-            exactly=exactly,
-            min=least,
-            max=most,
-            attribute=attribute,
-            **keys,
-        )
-    except RuleError as error:
-        raise RuleError(*(problem.replace("needs delta", "needs --delta") for problem in error.problems)) from None
-    check(rule, index, form, output, evidence, worst, now, allow_unknown, exit_zero, verbatim)  # type: ignore[arg-type]
+    _report({"rules": [rule_from(pattern, (a, b), keys)], "closed_by": closed_by}, index, judging, **reporting)
+
+
+def _report(rules: Any, index: Path | None, judging: dict[str, Any], exit_zero: bool, **reporting: Any) -> None:
+    with reading(index) as opened:
+        results = opened.check(rules, **judging)
+        with printing():
+            results.write(**reporting)
+    if any(results) and not exit_zero:
+        raise typer.Exit(1)
 
 
 def schema(

@@ -2,14 +2,17 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager
+from functools import wraps
+from inspect import Parameter, Signature, signature
 from pathlib import Path
 from typing import Annotated, Any
 
 import typer
 
 import tcindex
+from tcindex.errors import Error, shown
 
 
 def option(help: str, metavar: str | None = None, *names: str, **more: Any) -> Any:
@@ -24,19 +27,57 @@ def argument(help: str, metavar: str) -> Any:
     return typer.Argument(help=help, metavar=metavar, show_default=False)
 
 
+Group = dict[str, tuple[Any, Any]]
+"""Options that go together: the annotation and the default of each, by name."""
+
+
+def expanding(**groups: Group) -> Callable[[Callable[..., None]], Callable[..., None]]:
+    """Give a command the options of a group in place of the parameter of that name, which gets them as a dict."""
+
+    def expanded(command: Callable[..., None]) -> Callable[..., None]:
+        @wraps(command)
+        def run(**given: Any) -> None:
+            bundles = {name: {member: given.pop(member) for member in group} for name, group in groups.items()}
+            command(**given, **bundles)
+
+        parameters = [
+            Parameter(name, Parameter.KEYWORD_ONLY, default=default, annotation=annotation)
+            for own in signature(command, eval_str=True).parameters.values()
+            for name, (annotation, default) in groups.get(own.name, {own.name: (own.annotation, own.default)}).items()
+        ]
+        run.__signature__ = Signature(parameters)  # type: ignore[attr-defined]
+        run.__annotations__ = {parameter.name: parameter.annotation for parameter in parameters}
+        return run
+
+    return expanded
+
+
+def name_values(texts: list[str]) -> dict[str, list[str]]:
+    """A condition from NAME=VALUE. One name with several values passes any of them."""
+    condition: dict[str, list[str]] = {}
+    for text in texts:
+        name, sign, value = text.partition("=")
+        if not (sign and name.strip() and value.strip()):
+            raise Error(f"{shown(text)} is not a condition. Write NAME=VALUE, such as severity=high.")
+        condition.setdefault(name.strip(), []).append(value)
+    return condition
+
+
 IndexPath = Annotated[
     Path | None, option("The index's folder. Default: $TCINDEX_INDEX, else events.tcindex.", "PATH", "--index")
 ]
 Output = Annotated[Path | None, option("Write to this file; its suffix picks the format.", "FILE", "--output", "-o")]
 TableOrJson = Annotated[str | None, option("table (the default) or json.", "FORMAT", "--format")]
 Verbatim = Annotated[bool, flag("--verbatim", "In CSV, leave text that a spreadsheet would run as a formula as it is.")]
-Now = Annotated[
-    str | None, option("Treat cases as running at this ISO time (UTC unless it has an offset), or `now`.", "TIME")
-]
-AllowUnknown = Annotated[
-    bool, flag("--allow-unknown", "Only warn about activities and attributes that the index lacks.")
-]
+ClosedBy = Annotated[list[str] | None, option("An activity that finishes a case. Repeatable.", "ACTIVITY")]
+Zone = Annotated[str | None, option("The zone of dates and of the times shown, where no rule file names one.", "ZONE")]
 
+_NOW = "Treat cases as running at this ISO time (in the rules' zone unless it has an offset), or `now`."
+JUDGING: Group = {
+    "now": (Annotated[str | None, option(_NOW, "TIME")], None),
+    "timezone": (Zone, None),
+    "allow_unknown": (Annotated[bool, flag("--allow-unknown", "Only warn about names that the index lacks.")], False),
+}
 TABLE_OR_JSON = {".txt": "table", ".json": "json"}
 
 

@@ -2,7 +2,8 @@
 
 from __future__ import annotations
 
-from tcindex.output.wording import counted, moment, visible
+from tcindex.model.texts import counted
+from tcindex.output.wording import moment, visible
 from tcindex.writing.summary import IngestSummary
 
 _FILES_SHOWN = 5

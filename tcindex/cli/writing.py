@@ -13,7 +13,8 @@ from tcindex.cli.messages import printing, progress
 from tcindex.cli.options import IndexPath, argument, flag, option
 from tcindex.cli.summary import print_ingest
 from tcindex.model.paths import index_path
-from tcindex.output.wording import counted, size, visible
+from tcindex.model.texts import counted
+from tcindex.output.wording import size, visible
 
 Text = str | None
 

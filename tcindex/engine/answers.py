@@ -6,13 +6,16 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass
 
+import numpy as np
+
 from tcindex.engine import casesets
-from tcindex.engine.citations import Evidence
-from tcindex.engine.evidence import Breaches
+from tcindex.engine.context import Context, Setting
+from tcindex.engine.delays import all_delays, measured_delays
+from tcindex.engine.evidence import Breaches, EvidenceTable
 from tcindex.engine.labels import KeptLabels
-from tcindex.engine.planner import Verdict, count_triggered, decide
-from tcindex.engine.view import Context
+from tcindex.engine.planner import Verdict, count_triggered, decide, scope_of
 from tcindex.errors import Error
+from tcindex.model.arrays import Array
 from tcindex.model.texts import Texts
 from tcindex.rules.plan import Node, Plan
 from tcindex.store.reader import Reader
@@ -23,7 +26,7 @@ class Run:
     """What the answers of one check share."""
 
     plan: Plan
-    now: int | None
+    setting: Setting
     revision: str
     case_count: int
     labels: KeptLabels
@@ -33,7 +36,14 @@ class Run:
     def reading(self) -> Iterator[Context]:
         """The index as it is now, which may be a later revision."""
         with self.reader.snapshot() as snapshot:
-            yield Context(snapshot, self.now, self.plan.closed_by)
+            yield Context(snapshot, self.setting)
+
+    @contextmanager
+    def reading_unchanged(self) -> Iterator[Context]:
+        with self.reading() as context:
+            if context.catalog.revision != self.revision:
+                raise Error("the index has changed since the check. Check again, inside `with index.snapshot()`.")
+            yield context
 
 
 class Answer:
@@ -54,11 +64,19 @@ class Answer:
     def pending(self) -> list[str]:
         return self.run.labels.of(self.verdict.pending)
 
-    def evidence(self, limit: int | None = None) -> list[Evidence]:
-        if not self.count:
-            return []
+    def evidence(self, limit: int | None = None) -> EvidenceTable:
         with self.run.reading() as context:
-            return self.breaches(context).worst(limit)
+            breaches = self.breaches(context)
+            return breaches.table(breaches.worst(limit))
+
+    def delays(self, all_pairs: bool) -> tuple[Array, int | None]:
+        """Sorted, with the number of triggers that have no partner."""
+        with self.run.reading_unchanged() as context:
+            cases = scope_of(self.rule, context)
+            if all_pairs:
+                return np.sort(all_delays(self.rule, context, cases)), None
+            delays, unanswered = measured_delays(self.rule, context, cases)
+            return np.sort(delays), unanswered
 
     def breaches(self, context: Context) -> Breaches:
         snapshot, flagged = context.snapshot, self.verdict.flagged
@@ -73,9 +91,9 @@ class Answer:
 def answer(plan: Plan, context: Context, reader: Reader) -> list[Answer]:
     snapshot = context.snapshot
     verdicts = [decide(rule, context) for rule in plan.rules]
-    labels = KeptLabels([cases for verdict in verdicts for cases in verdict], snapshot.segments)
-    run = Run(plan, context.now, snapshot.catalog.revision, snapshot.case_count, labels, reader)
+    labels = KeptLabels([cases for verdict in verdicts for cases in verdict[:2]], snapshot.segments)
+    run = Run(plan, context.setting, snapshot.catalog.revision, snapshot.case_count, labels, reader)
     return [
-        Answer(name, rule, verdict, count_triggered(rule, context), run)
+        Answer(name, rule, verdict, count_triggered(rule, verdict, context), run)
         for name, rule, verdict in zip(plan.names, plan.rules, verdicts, strict=True)
     ]

@@ -7,6 +7,8 @@ they are never changed.
 
 from __future__ import annotations
 
+from collections.abc import Iterator
+
 import numpy as np
 
 from tcindex.model.arrays import Array
@@ -108,3 +110,27 @@ def only_live(cases: CaseSet, segments: Segments) -> CaseSet:
         number: part if (live := segments[number].live) is None else restrict(part, live, reuse=True)
         for number, part in cases.items()
     }
+
+
+def ids_of(cases: CaseSet) -> Array:
+    """Ascending. A case's id is its segment's number plus its own."""
+    parts = (numbers(cases[number]).astype(np.int64) + number for number in sorted(cases))
+    return np.concatenate([np.zeros(0, np.int64), *parts])
+
+
+def by_segment(ids: Array, segments: Segments) -> Iterator[tuple[Segment, Array, Array]]:
+    """For each segment with some of these cases: their places in `ids`, and their numbers."""
+    for number, segment in segments.items():
+        if len(places := np.flatnonzero((ids >= number) & (ids < number + segment.size))):
+            yield segment, places, ids[places] - number
+
+
+def from_ids(ids: Array, segments: Segments) -> CaseSet:
+    return {segment.number: new_mask(cases, segment.size) for segment, _, cases in by_segment(ids, segments)}
+
+
+def has_ids(cases: CaseSet, ids: Array, segments: Segments) -> Array:
+    found = np.zeros(len(ids), bool)
+    for segment, places, own in by_segment(ids, segments):
+        found[places] = mask_of(cases, segment)[own]
+    return found

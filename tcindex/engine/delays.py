@@ -3,43 +3,68 @@
 from __future__ import annotations
 
 from collections.abc import Iterator
+from typing import TypeGuard
 
 import numpy as np
 
+from tcindex.engine.casesets import CaseSet, mask_of
 from tcindex.engine.citations import Citations
-from tcindex.engine.evaluator import evaluate
-from tcindex.engine.matching import NONE
-from tcindex.engine.view import Context, View
+from tcindex.engine.context import UNSEEN, Context
+from tcindex.engine.matching import searches
+from tcindex.engine.trials import trials
 from tcindex.errors import Error
 from tcindex.model import limits
-from tcindex.model.arrays import Array, bisect_ranges, spread
+from tcindex.model.arrays import Array, bisect_ranges, owners, spread
+from tcindex.model.times import ENDLESS
 from tcindex.model.traces import START
-from tcindex.rules.compiling import compile_clause
-from tcindex.rules.patterns import Link
-from tcindex.rules.plan import NOWHERE, Clause, Node
+from tcindex.rules import keys
+from tcindex.rules.plan import Clause, Node
 from tcindex.store.segment import Segment
 
 
-def measured_delays(rule: Node, context: Context) -> Array:
-    """Δt in milliseconds of every trigger and the partner that decides it, flagged or not."""
-    delays = [np.zeros(0, np.int64)]
-    if isinstance(rule, Clause) and (isinstance(rule.pattern.checks[0], Link) or rule.windowed):
-        check = rule.pattern.checks[0]
-        for segment in context.segments.values():
-            scope = segment.live
-            if rule.scoped:
-                passing = context.scope(segment, rule)
-                scope = passing if scope is None else scope & passing
-            view = View(context, segment, rule, scope)
-            findings = evaluate(check, view, misses=True)
-            timed = (findings.source != NONE) & (findings.target != NONE)
-            delays.append(Citations(check, view, findings, timed, "flagged").elapsed)
+def measured_delays(rule: Node, context: Context, cases: CaseSet) -> tuple[Array, int]:
+    """Δt in milliseconds of every trigger and the partner that decides it, and how many triggers have none."""
+    delays, unanswered = [np.zeros(0, np.int64)], 0
+    if measures_delays(rule):
+        for trial in trials(rule, context, cases, misses=True, checks=rule.pattern.checks[:1]):
+            cited = Citations(trial, trial.rows(np.ones_like(trial.findings.unmet)), "flagged")
+            delays.append(cited.elapsed[cited.timed])
+            unanswered += len(cited.rows) - len(delays[-1])
+    return np.concatenate(delays), unanswered
+
+
+def measures_delays(rule: Node) -> TypeGuard[Clause]:
+    return isinstance(rule, Clause) and bool(rule.pattern.links or (rule.windowed and not rule[keys.THAT]))
+
+
+def all_delays(rule: Node, context: Context, cases: CaseSet) -> Array:
+    """Δt in milliseconds from every trigger to every partner that would match were there no window."""
+    if not isinstance(rule, Clause) or not rule.pattern.links or rule[keys.ONE_TO_ONE]:
+        raise Error("all pairs need a pattern that pairs two activities, and no one_to_one. Ask for the nearest only.")
+    delays, link = [np.zeros(0, np.int64)], rule.pattern.links[0]
+    if rule.plain and link.reach == "any" and link.direction != "either":
+        a, b = (context.activity_ids.get(side.activities[0], UNSEEN) for side in (rule.source, rule.target))
+        for segment, ticks, numbers in pairs_between(context, a, b, 0, ENDLESS):
+            delays.append(ticks[mask_of(cases, segment)[numbers]] * context.tick_ms)
+        return np.concatenate(delays)
+    for trial in trials(rule, context, cases, checks=[link]):
+        for picker in searches(link, trial.view):
+            candidates = picker.candidates
+            counts = (candidates.reached.end - candidates.reached.start) * (trial.wanted is None or trial.wanted)
+            _refuse_too_many(int(counts.sum()) + sum(map(len, delays)))
+            triggers, partners = owners(counts), spread(candidates.reached.start, counts)
+            accepted = picker.accepts(triggers, partners).true
+            pair = candidates.triggers.at[triggers[accepted]], candidates.at[partners[accepted]]
+            delays.append(np.abs(trial.view.window.elapsed_ms(*pair)))
     return np.concatenate(delays)
 
 
-def next_delays(context: Context, source: str, target: str) -> Array:
-    """Milliseconds from each source event to the next target, where there is one."""
-    return measured_delays(compile_clause("response", {"source": source, "target": target}, NOWHERE), context)
+def _refuse_too_many(pairs: int) -> None:
+    if pairs > limits.LISTED_PAIRS:
+        raise Error(
+            f"long cases give {pairs:,} such pairs, over the limit of {limits.LISTED_PAIRS:,}. "
+            "Ask for a narrower range, or for the next occurrence only."
+        )
 
 
 def pairs_between(context: Context, a: int, b: int, low: int, high: int) -> Iterator[tuple[Segment, Array, Array]]:
@@ -71,9 +96,5 @@ def _from_traces(segment: Segment, a: int, b: int, low: int, high: int, tick: in
     end = np.searchsorted(targets, segment.starts[1:][cases])
     start = bisect_ranges(target_ticks, start, end, source_ticks + low)
     counts = bisect_ranges(target_ticks, start, end, source_ticks + high + 1) - start
-    if counts.sum() > limits.LISTED_PAIRS:
-        raise Error(
-            f"long cases give {counts.sum():,} such pairs, over the limit of {limits.LISTED_PAIRS:,}. "
-            "Ask for a narrower range, or for the next occurrence only."
-        )
+    _refuse_too_many(int(counts.sum()))
     return target_ticks[spread(start, counts)] - np.repeat(source_ticks, counts), np.repeat(cases, counts)

@@ -3,116 +3,195 @@
 from __future__ import annotations
 
 from collections.abc import Iterator
+from dataclasses import dataclass, fields
+from datetime import datetime
+from itertools import repeat
+from typing import Any
 
 import numpy as np
 
 from tcindex.engine import casesets
-from tcindex.engine.casesets import CaseSet, mask_of
-from tcindex.engine.citations import Citations, Evidence, Status
-from tcindex.engine.evaluator import evaluate
-from tcindex.engine.matching import NONE
-from tcindex.engine.planner import Verdict, decide
-from tcindex.engine.view import Context, View
-from tcindex.model.arrays import Array
-from tcindex.model.times import ENDLESS
+from tcindex.engine.casesets import CaseSet, difference, intersection
+from tcindex.engine.citations import NO_VALUE, Citations, Status
+from tcindex.engine.context import Context
+from tcindex.engine.labels import in_label_order, labels_of
+from tcindex.engine.operands import NO_TIME
+from tcindex.engine.planner import decide, scope_of
+from tcindex.engine.sentences import sentences
+from tcindex.engine.trials import trials
+from tcindex.model.arrays import Array, changes, owners
+from tcindex.model.times import ENDLESS, from_all_micros
+from tcindex.model.traces import NONE
 from tcindex.rules.patterns import SourceFirst, Substitute
 from tcindex.rules.plan import Clause, Node, is_negation
-from tcindex.store.segment import Segment
 
 _OPPOSITE: dict[Status, Status] = {"flagged": "passed", "pending": "pending", "passed": "flagged"}
 
 
-class Explainer:
-    def __init__(self, rule: Node, context: Context) -> None:
-        self.rule = rule
-        self.context = context
-        self._verdicts: dict[int, Verdict] = {}
+@dataclass(frozen=True)
+class Evidence:
+    """The worst breach in one case. An event that is missing is None, and so is what follows from it.
 
-    def cases(self, rule: Node, segment: Segment, status: Status) -> Array:
-        """A mask of the segment's cases that have this status under `rule`."""
-        if id(rule) not in self._verdicts:
-            self._verdicts[id(rule)] = decide(rule, self.context)
-        flagged, pending = (mask_of(cases, segment) for cases in self._verdicts[id(rule)])
-        return {"flagged": flagged, "pending": pending}[status] if status != "passed" else ~(flagged | pending)
+    `elapsed_ms` is Δt as the rule counts it: in whole ticks or dates, or in open or running time.
+    `over_ms` is its distance from `limit_ms`.
+    """
 
-    def citations(self, rule: Node, segment: Segment, wanted: Array, status: Status) -> Iterator[Citations]:
-        """What gives the `wanted` cases their status. A case that triggers nothing may have no row."""
-        if rule.scoped:
-            wanted = wanted & self.context.scope(segment, rule)
-        if not wanted.any():
-            return
-        if is_negation(rule):
-            yield from self.citations(rule.parts[0], segment, wanted, _OPPOSITE[status])
-        elif not isinstance(rule, Clause):
-            for child in rule.parts:
-                yield from self.citations(child, segment, wanted & self.cases(child, segment, status), status)
-        else:
-            view = View(self.context, segment, rule, wanted)
-            for check in rule.pattern.checks:
-                findings = evaluate(check, view, misses=True)
-                chosen = {"flagged": findings.broken, "pending": findings.pending, "passed": ~findings.unmet}[status]
-                if status == "passed" and isinstance(check, Substitute | SourceFirst):
-                    chosen = chosen & (findings.target != NONE)
-                yield Citations(check, view, findings, chosen, status)
+    case: str
+    reason: str
+    source: str | None = None
+    source_time: datetime | None = None
+    target: str | None = None
+    target_time: datetime | None = None
+    elapsed_ms: int | None = None
+    limit_ms: int | None = None
+    over_ms: int | None = None
 
-    def sentence(self, found: list[Evidence], citations: list[Citations]) -> str:
-        """One reason from those of the parts. Under `not`, passing is what gets a case flagged."""
-        text = "; and ".join(dict.fromkeys(evidence.reason for evidence in found))
-        if is_negation(self.rule) or not found or all(part.status == "passed" for part in citations):
-            subject = self.rule.parts[0] if is_negation(self.rule) else self.rule
-            return f"this rule flags cases that pass {subject}: {text or 'nothing in the case triggers that'}"
-        return text
+
+FIELDS = [field.name for field in fields(Evidence)]
+_ABSENT = {name: NO_TIME if name.endswith("time") else NO_VALUE if name.endswith("ms") else None for name in FIELDS}
+
+
+@dataclass(frozen=True)
+class EvidenceTable:
+    """The fields of `Evidence` as arrays. A missing time is NO_TIME, and missing milliseconds are NO_VALUE."""
+
+    columns: dict[str, Array]
+
+    def values(self, name: str) -> list[Any]:
+        """A column as Python values."""
+        column = self.columns[name]
+        if column.dtype == object:
+            return column.tolist()
+        present, values = column != _ABSENT[name], np.full(len(column), None, object)
+        values[present] = from_all_micros(column[present]) if name.endswith("time") else column[present].tolist()
+        return values.tolist()
+
+    def entries(self) -> list[Evidence]:
+        entries = list(map(object.__new__, repeat(Evidence, len(self.columns["case"]))))
+        # A frozen class sets its fields one by one, which would take longer than finding and wording them.
+        for entry, row in zip(entries, zip(*map(self.values, FIELDS), strict=True), strict=True):
+            entry.__dict__.update(zip(FIELDS, row, strict=False))
+        return entries
+
+
+def citations(rule: Node, context: Context, cases: CaseSet, status: Status) -> Iterator[Citations]:
+    """What gives these cases their status. A case that triggers nothing may have no row."""
+    if rule.scoped:
+        cases = intersection(cases, scope_of(rule, context), context.segments)
+    if isinstance(rule, Clause):
+        for trial in trials(rule, context, cases, misses=True):
+            findings = trial.findings
+            chosen = (
+                findings.broken
+                if status == "flagged"
+                else findings.can_wait
+                if status == "pending"
+                else findings.passed
+            )
+            if status == "passed" and isinstance(trial.check, Substitute | SourceFirst):
+                chosen = chosen & (findings.target != NONE)
+            yield Citations(trial, trial.rows(chosen), status)
+    elif rule.operator == "not":
+        yield from citations(rule.parts[0], context, cases, _OPPOSITE[status])
+    else:
+        for part in rule.parts:
+            yield from citations(part, context, with_status(part, context, cases, status), status)
+
+
+def with_status(rule: Node, context: Context, cases: CaseSet, status: Status) -> CaseSet:
+    verdict, segments = context.keep(rule, lambda: decide(rule, context)), context.segments
+    if status == "passed":
+        return difference(difference(cases, verdict.flagged, segments), verdict.pending, segments)
+    return intersection(cases, verdict.flagged if status == "flagged" else verdict.pending, segments)
 
 
 class Breaches:
-    """The flagged cases of one rule, worst first. Ties go by label."""
+    """Some flagged cases of one rule, each with its worst row in every part of the rule that has one."""
 
     def __init__(self, rule: Node, context: Context, flagged: CaseSet) -> None:
-        self._explainer = Explainer(rule, context)
-        self._parts: dict[int, list[tuple[Citations, Array]]] = {}
-        self._segments = context.segments
-        columns = []
-        for number, part in flagged.items():
-            segment, cases = context.segments[number], casesets.numbers(part)
-            severity = np.full(segment.size, -2 * ENDLESS)
-            moment = segment.starts[:-1].astype(np.int64)
-            self._parts[number] = []
-            for cited in self._explainer.citations(rule, segment, mask_of(flagged, segment), "flagged"):
-                rows = cited.worst_rows()
-                row_of = np.full(segment.size, NONE, np.int32)
-                row_of[cited.case[rows]] = rows
-                self._parts[number].append((cited, row_of))
-                rows = rows[cited.severity[rows] > severity[cited.case[rows]]]
-                severity[cited.case[rows]] = cited.severity[rows]
-                moment[cited.case[rows]] = cited.deciding_event()[rows]
-            columns.append((np.full(len(cases), number), cases, severity[cases], segment.times[moment[cases]]))
-        self._segment, self._case, self._severity, self.times = (
-            np.concatenate([np.zeros(0, np.int64), *(column[field] for column in columns)]) for field in range(4)
-        )
+        self._rule, self._context = rule, context
+        self.ids = casesets.ids_of(flagged)
+        self._parts = list(citations(rule, context, flagged, "flagged"))
+        worst = [part.worst_of_each_case() for part in self._parts]
 
-    def worst(self, limit: int | None = None) -> list[Evidence]:
-        return [evidence for evidence, _ in self.worst_with_events(limit)]
+        def column(name: str) -> Array:
+            chosen = (getattr(part, name)[rows] for part, rows in zip(self._parts, worst, strict=True))
+            return np.concatenate([np.zeros(0, np.int64), *chosen])
 
-    def worst_with_events(self, limit: int | None) -> Iterator[tuple[Evidence, set[int]]]:
-        """Each case's evidence, and the places in its trace of the events cited."""
-        ranked: list[tuple[int, str, int, int]] = []
-        for number in self._parts:
-            rows = np.flatnonzero(self._segment == number)
-            rows = rows[np.argsort(-self._severity[rows], kind="stable")[:limit]]
-            labels = self._segments[number].labels.take(self._case[rows]).to_list()
-            ranked += zip(
-                (-self._severity[rows]).tolist(), labels, [number] * len(rows), self._case[rows].tolist(), strict=True
-            )
-        for _, label, number, case in sorted(ranked)[:limit]:
-            yield self._evidence(label, number, case)
+        case, severity = np.searchsorted(self.ids, column("ids")), column("severity")
+        order = np.arange(len(case)) if (case[1:] > case[:-1]).all() else np.lexsort((-severity, case))
+        # Case k has the rows `_starts[k] .. _starts[k + 1]` of these two, worst first.
+        self._part = owners(np.array(list(map(len, worst)), np.int64))[order]
+        self._row = np.concatenate([np.zeros(0, np.int64), *worst])[order]
+        self._starts = np.searchsorted(case[order], np.arange(len(self.ids) + 1))
+        heads = order[changes(case[order])]
+        self.severity = np.full(len(self.ids), -2 * ENDLESS)
+        self.severity[case[heads]] = severity[heads]
 
-    def _evidence(self, label: str, number: int, case: int) -> tuple[Evidence, set[int]]:
-        rows = [(cited, row) for cited, row_of in self._parts[number] if (row := int(row_of[case])) != NONE]
-        rows.sort(key=lambda pair: -pair[0].severity[pair[1]])
-        found = [cited.evidence(row, label) for cited, row in rows]
-        sentence = self._explainer.sentence(found, [cited for cited, _ in rows])
-        first = int(self._segments[number].starts[case])
-        events = {int(at) - first for cited, row in rows for at in (cited.source[row], cited.target[row]) if at != NONE}
-        if found and sentence == found[0].reason:
-            return found[0], events
-        return Evidence(**(vars(found[0]) if found else {"case": label}) | {"reason": sentence}), events
+    def worst(self, limit: int | None = None, among: Array | None = None) -> Array:
+        """Places in `ids`, worst first. Ties go by label."""
+        places = np.arange(len(self.ids)) if among is None else np.flatnonzero(among)
+        if limit is not None and 0 < limit < len(places):
+            places = places[self.severity[places] >= np.partition(self.severity[places], -limit)[-limit]]
+        places = places[np.argsort(-self.severity[places], kind="stable")]
+        return places[in_label_order(self.ids[places], self.severity[places], self._context.segments, limit)]
+
+    def table(self, places: Array) -> EvidenceTable:
+        columns = {name: np.full(len(places), absent) for name, absent in _ABSENT.items()}
+        columns["case"][:] = labels_of(self.ids[places], self._context.segments)
+        counts, breaking = np.diff(self._starts)[places], np.zeros(len(places), bool)
+        further: dict[int, list[str]] = {}
+        for rank in range(counts.max(initial=0)):
+            for cited, rows in self._cited(places, rank):
+                breaking[rows] |= cited.status != "passed"
+                if rank:
+                    for row, sentence in zip(rows.tolist(), sentences(cited), strict=True):
+                        further.setdefault(row, [columns["reason"][row]]).append(sentence)
+                else:
+                    for name, values in self._fields(cited):
+                        columns[name][rows] = values
+        columns["reason"][list(further)] = ["; and ".join(dict.fromkeys(reasons)) for reasons in further.values()]
+        self._explain_passing(columns["reason"], ~breaking | is_negation(self._rule))
+        return EvidenceTable(columns)
+
+    def times(self) -> Array:
+        """The time of each case's deciding event, or else of its first."""
+        times = np.zeros(len(self.ids), np.int64)
+        for segment, places, cases in casesets.by_segment(self.ids, self._context.segments):
+            times[places] = segment.times[segment.starts[cases]]
+        for cited, rows in self._cited(np.arange(len(self.ids)), 0):
+            times[rows] = cited.view.traces.times.take(cited.deciding_event())
+        return times
+
+    def cited_events(self, place: int) -> set[int]:
+        """The positions, in the case's segment, of those of its own events that are cited."""
+        found: set[int] = set()
+        for rank in range(self._starts[place + 1] - self._starts[place]):
+            for cited, _ in self._cited(np.array([place]), rank):
+                at = np.array([at for at in (*cited.source, *cited.target) if at != NONE], np.int64)
+                found.update(cited.view.traces.positions(at[cited.view.traces.case_ids(at) == cited.ids]).tolist())
+        return found
+
+    def _cited(self, places: Array, rank: int) -> Iterator[tuple[Citations, Array]]:
+        """Part by part, the rows that are each case's worst, or its next worst; and whose they are."""
+        rows = np.flatnonzero(self._starts[places] + rank < self._starts[places + 1])
+        entries = self._starts[places[rows]] + rank
+        for number in np.flatnonzero(np.bincount(self._part[entries])).tolist():
+            own = self._part[entries] == number
+            yield self._parts[number].only(self._row[entries[own]]), rows[own]
+
+    def _fields(self, cited: Citations) -> Iterator[tuple[str, Any]]:
+        traces, labels = cited.view.traces, np.array([None, *self._context.catalog.activities], object)
+        yield "reason", sentences(cited)
+        for side, at in (("source", cited.source), ("target", cited.target)):
+            yield side, labels[traces.activities.take(at) * (at != NONE)]
+            yield f"{side}_time", np.where(at == NONE, NO_TIME, traces.times.take(at))
+        yield from (("elapsed_ms", cited.elapsed), ("limit_ms", cited.limit))
+        yield "over_ms", NO_VALUE if cited.status == "passed" else cited.over
+
+    def _explain_passing(self, reasons: Array, chosen: Array) -> None:
+        """Under `not`, passing is what gets a case flagged."""
+        if chosen.any():
+            reasons[chosen & np.equal(reasons, np.array(None))] = "nothing in the case triggers that"
+            subject = self._rule.parts[0] if is_negation(self._rule) else self._rule
+            reasons[chosen] = f"this rule flags cases that pass {subject}: " + reasons[chosen]

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import numpy as np
 
-from tcindex.engine.casesets import CaseSet, numbers
+from tcindex.engine.casesets import CaseSet, by_segment, numbers
 from tcindex.model.arrays import Array
 from tcindex.model.texts import Texts
 from tcindex.store.snapshot import Segments
@@ -55,3 +55,20 @@ def _few_cases(parts: list[Array], most: int) -> Array | None:
             return None
         lists.append(np.flatnonzero(part) if is_mask else part)
     return np.sort(np.concatenate(lists).astype(np.int64))
+
+
+def labels_of(ids: Array, segments: Segments) -> list[str]:
+    labels = np.empty(len(ids), object)
+    for segment, places, cases in by_segment(ids, segments):
+        labels[places] = segment.labels.take(cases).to_list()
+    return labels.tolist()
+
+
+def in_label_order(ids: Array, ranks: Array, segments: Segments, limit: int | None) -> Array:
+    """The first `limit` places by falling rank, then by label. Within one segment, `ids` must be in that order."""
+    firsts = [places[:limit] for _, places, _ in by_segment(ids, segments)]
+    if len(firsts) <= 1:
+        return firsts[0] if firsts else ids
+    places = np.concatenate(firsts)
+    places = places[np.argsort(np.array(labels_of(ids[places], segments), np.dtypes.StringDType()), kind="stable")]
+    return places[np.argsort(-ranks[places], kind="stable")][:limit]

@@ -5,59 +5,106 @@ from __future__ import annotations
 from functools import reduce
 from typing import NamedTuple
 
+import numpy as np
+
 from tcindex.engine import casesets
-from tcindex.engine.casesets import CaseSet, difference, intersection, new_mask, union
-from tcindex.engine.evaluator import can_wait, evaluate
+from tcindex.engine.casesets import CaseSet, difference, intersection, union
+from tcindex.engine.context import UNSEEN, Context
+from tcindex.engine.evaluator import can_wait
 from tcindex.engine.lookups import choose_lookup
-from tcindex.engine.view import UNSEEN, Context, View
+from tcindex.engine.tracesets import SegmentTraces
+from tcindex.engine.trials import trials
+from tcindex.model.texts import counted
 from tcindex.model.times import ENDLESS
 from tcindex.model.traces import START
-from tcindex.rules.plan import Clause, Combination, Node, is_negation
+from tcindex.rules import keys
+from tcindex.rules.conditions import Selector
+from tcindex.rules.plan import Clause, Combination, Node
 from tcindex.store.snapshot import Segments
 
 
 class Verdict(NamedTuple):
-    """Two disjoint sets of live cases."""
+    """Sets of live cases. Flagged and pending ones are disjoint."""
 
     flagged: CaseSet
     pending: CaseSet
+    tested: CaseSet | None = None
+    """The triggered cases, where they do not simply follow from the rule's activities."""
 
 
 def decide(rule: Node, context: Context) -> Verdict:
-    segments = context.segments
-    if isinstance(rule, Clause):
-        verdict = _decide_clause(rule, context)
-    else:
-        children = [decide(child, context) for child in rule.parts]
-        unmet = [union(child.pending, child.flagged, segments) for child in children]
-        if is_negation(rule):
-            verdict = Verdict(difference(casesets.everything(segments), unmet[0], segments), children[0].pending)
-        else:
-            flagged = _combine(rule, [child.flagged for child in children], segments)
-            waiting = any(child.pending for child in children)
-            verdict = Verdict(
-                flagged, difference(_combine(rule, unmet, segments), flagged, segments) if waiting else {}
-            )
-    if not rule.scoped:
+    scope = scope_of(rule, context) if rule.scoped else None
+    verdict = _decide_clause(rule, context, scope) if isinstance(rule, Clause) else _combine(rule, context)
+    if scope is None:
         return verdict
-    return Verdict(*(_in_scope(rule, cases, context) for cases in verdict))
+    sets = verdict.flagged, verdict.pending, triggered(rule, verdict, context)
+    return Verdict(*(intersection(cases, scope, context.segments) for cases in sets))
 
 
-def _combine(rule: Combination, sets: list[CaseSet], segments: Segments) -> CaseSet:
-    operation = intersection if rule.operator == "and" else union
-    return reduce(lambda first, second: operation(first, second, segments), sets)
+def scope_of(rule: Node, context: Context) -> CaseSet:
+    """The live cases to which a rule applies."""
+    scope = casesets.everything(context.segments)
+    for number, segment in context.segments.items():
+        traces = SegmentTraces(context, segment)
+        if condition := rule[keys.CASES_WHERE]:
+            scope[number] = scope[number] & traces.cases_having(Selector(where=condition))
+        if activities := rule[keys.CASES_WITH]:
+            scope[number] = scope[number] & traces.cases_with(activities)
+        if activities := rule[keys.CASES_WITHOUT]:
+            scope[number] = scope[number] & ~traces.cases_with(activities)
+    return scope
 
 
-def _in_scope(rule: Node, cases: CaseSet, context: Context) -> CaseSet:
-    return {
-        number: casesets.restrict(part, context.scope(context.segments[number], rule)) for number, part in cases.items()
-    }
+def triggered(rule: Node, verdict: Verdict, context: Context) -> CaseSet:
+    """The cases that the rule had anything to say about."""
+    if verdict.tested is not None:
+        return verdict.tested
+    assert isinstance(rule, Clause)
+    if not rule.pattern.triggers:
+        return casesets.everything(context.segments)
+    cases: CaseSet = {}
+    for side in rule.pattern.triggers:
+        selector = rule.source if side == "source" else rule.target
+        having = {n: SegmentTraces(context, segment).cases_having(selector) for n, segment in context.segments.items()}
+        cases = union(cases, having, context.segments)
+    return casesets.only_live(cases, context.segments)
 
 
-def _decide_clause(clause: Clause, context: Context) -> Verdict:
+def count_triggered(rule: Node, verdict: Verdict, context: Context) -> int:
+    if verdict.tested is None and isinstance(rule, Clause):
+        if not rule.pattern.triggers:
+            return context.snapshot.case_count
+        selector = rule.source if rule.pattern.triggers[0] == "source" else rule.target
+        if len(rule.pattern.triggers) == len(selector.activities) == 1 and selector.where is None:
+            activity = context.activity_ids.get(selector.activities[0], UNSEEN)
+            return sum([segment.info.cases_with.get(activity, 0) for segment in context.segments.values()])
+    return casesets.count(triggered(rule, verdict, context))
+
+
+def _combine(rule: Combination, context: Context) -> Verdict:
+    segments, parts = context.segments, [decide(part, context) for part in rule.parts]
+    unmet = [union(part.pending, part.flagged, segments) for part in parts]
+    if rule.operator == "not":
+        everything = casesets.everything(segments)
+        return Verdict(difference(everything, unmet[0], segments), parts[0].pending, everything)
+
+    def joined(sets: list[CaseSet]) -> CaseSet:
+        operation = intersection if rule.operator == "and" else union
+        return reduce(lambda first, second: operation(first, second, segments), sets)
+
+    flagged = joined([part.flagged for part in parts])
+    pending = difference(joined(unmet), flagged, segments) if any(part.pending for part in parts) else {}
+    return Verdict(
+        flagged, pending, joined([triggered(*pair, context) for pair in zip(rule.parts, parts, strict=True)])
+    )
+
+
+def _decide_clause(clause: Clause, context: Context, scope: CaseSet | None) -> Verdict:
     snapshot, segments = context.snapshot, context.segments
     flagged: CaseSet = {}
     pending: CaseSet = {}
+    tested: CaseSet | None = {} if clause.tests_some else None
+    valueless = 0
     for check in clause.pattern.checks:
         covered: Segments = {}
         lookup = choose_lookup(check, clause)
@@ -70,44 +117,27 @@ def _decide_clause(clause: Clause, context: Context) -> Verdict:
             flagged = union(flagged, lookup(snapshot, covered, a, b, clause.low // tick, high), segments)
         if len(covered) == len(segments):
             continue
-        for number in segments.keys() - covered.keys():
-            size = segments[number].size
-            findings = evaluate(check, View(context, segments[number], clause, None))
-            flagged = union(flagged, {number: new_mask(findings.case[findings.broken], size)}, segments)
-            if context.now is not None:
-                pending = union(pending, {number: new_mask(findings.case[findings.pending], size)}, segments)
+        rest = {n: cases for n, cases in (scope or casesets.everything(segments)).items() if n not in covered}
+        for trial in trials(clause, context, rest, checks=[check]):
+            findings = trial.findings
+            flagged = union(flagged, trial.cases(findings.broken), segments)
+            pending = union(pending, trial.cases(findings.can_wait), segments)
+            if tested is not None:
+                rows = np.ones_like(findings.unmet) if findings.tested is None else findings.tested
+                tested = union(tested, trial.cases(rows), segments)
+            if findings.valueless is not None:
+                valueless += int(findings.valueless[trial.rows(findings.valueless > 0)].sum())
+    if valueless:
+        context.doubts.append(_no_value(clause, valueless))
     if pending:
-        pending = casesets.only_live(difference(pending, flagged, segments), segments)
-    return Verdict(casesets.only_live(flagged, segments) if snapshot.has_dead_cases else flagged, pending)
+        pending = difference(pending, flagged, segments)
+    return Verdict(casesets.only_live(flagged, segments) if snapshot.has_dead_cases else flagged, pending, tested)
 
 
-def count_triggered(rule: Node, context: Context) -> int:
-    """How many cases the rule had anything to say about."""
-    if isinstance(rule, Clause) and not rule.scoped:
-        if not rule.pattern.triggers:
-            return context.snapshot.case_count
-        if rule.plain and len(rule.pattern.triggers) == 1:
-            activity = context.activity_ids.get(getattr(rule, rule.pattern.triggers[0]).activities[0], UNSEEN)
-            return sum([segment.info.cases_with.get(activity, 0) for segment in context.segments.values()])
-    return casesets.count(_triggered(rule, context))
-
-
-def _triggered(rule: Node, context: Context) -> CaseSet:
-    segments = context.segments
-    if is_negation(rule) or (isinstance(rule, Clause) and not rule.pattern.triggers):
-        cases = casesets.everything(segments)
-    elif isinstance(rule, Clause):
-        cases = {}
-        for side in rule.pattern.triggers:
-            selector = getattr(rule, side)
-            having = {
-                number: new_mask(segment.case_of[context.events_of(segment, selector)], segment.size)
-                if selector.where
-                else context.cases_with(segment, selector.activities)
-                for number, segment in segments.items()
-            }
-            cases = union(cases, having, segments)
-        cases = casesets.only_live(cases, segments)
-    else:
-        cases = _combine(rule, [_triggered(child, context) for child in rule.parts], segments)
-    return cases if not rule.scoped else _in_scope(rule, cases, context)
+def _no_value(clause: Clause, count: int) -> str:
+    key, unit = (keys.MATCH, "pair") if clause[keys.MATCH] else (keys.THAT, "window" if clause[keys.IN_ANY] else "case")
+    effect = "is no match" if key is keys.MATCH else "is not tested"
+    return (
+        f"{clause.origin.at(key.name)}{clause[key]} has no value for {counted(count, unit)}, since an operand is "
+        f"missing or of the wrong kind, or a divisor is zero. Such a {unit} {effect}."
+    )

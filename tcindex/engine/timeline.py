@@ -3,14 +3,15 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
-from datetime import datetime
+from datetime import datetime, tzinfo
 
 import numpy as np
 
-from tcindex.engine.casesets import new_mask
+from tcindex.engine import casesets
 from tcindex.engine.citations import Status
-from tcindex.engine.evidence import Explainer
-from tcindex.engine.view import Context
+from tcindex.engine.context import Context
+from tcindex.engine.evidence import citations, with_status
+from tcindex.engine.sentences import sentences
 from tcindex.errors import Error, shown
 from tcindex.model.texts import Texts
 from tcindex.model.times import from_micros
@@ -46,6 +47,8 @@ class Explanation:
     case: str
     events: list[Event]
     verdicts: list[CaseVerdict]
+    timezone: tzinfo
+    """The rules' zone, for showing the times."""
 
 
 def find_case(snapshot: Snapshot, label: str) -> tuple[Segment, int]:
@@ -74,16 +77,17 @@ def read_trace(snapshot: Snapshot, label: str, attributes: bool = True) -> list[
 
 def judge_case(plan: Plan, context: Context, label: str) -> list[CaseVerdict]:
     segment, case = find_case(context.snapshot, label)
-    wanted, first = new_mask(np.array([case]), segment.size), int(segment.starts[case])
+    wanted, first = {segment.number: np.array([case])}, int(segment.starts[case])
     statuses: tuple[Status, ...] = ("flagged", "pending", "passed")
     verdicts = []
     for name, rule in zip(plan.names, plan.rules, strict=True):
-        explainer = Explainer(rule, context)
-        status = next(status for status in statuses if explainer.cases(rule, segment, status)[case])
-        notes = [
-            (at - first, cited.evidence(row, label).reason)
-            for cited in explainer.citations(rule, segment, wanted, status)
-            for row, at in enumerate(cited.deciding_event().tolist())
-        ]
-        verdicts.append(CaseVerdict(name, status, sorted(set(notes))))
+        status = next(status for status in statuses if casesets.count(with_status(rule, context, wanted, status)))
+        notes = {
+            note
+            for cited in citations(rule, context, wanted, status)
+            for note in zip(
+                (cited.view.traces.positions(cited.deciding_event()) - first).tolist(), sentences(cited), strict=True
+            )
+        }
+        verdicts.append(CaseVerdict(name, status, sorted(notes)))
     return verdicts

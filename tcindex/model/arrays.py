@@ -57,3 +57,38 @@ def bisect_ranges(values: Array, low: Array, high: Array, targets: Array) -> Arr
         high[active[~below]] = middle[~below]
         active = active[low[active] < high[active]]
     return low
+
+
+def stable_order(values: Array) -> Array:
+    """The order that sorts integers and keeps equal ones as they are."""
+    if not len(values):
+        return np.zeros(0, np.int64)
+    keys, bits = values - values.min(), len(values).bit_length()
+    for unit in (1, 1000, 10**6):
+        # With its place packed in, a value can go through the quick, unstable sort. Most times are whole seconds.
+        if int(keys.max()) // unit >> 63 - bits == 0 and not (unit > 1 and (keys % unit).any()):
+            return np.sort(keys // unit << bits | np.arange(len(keys))) & ((1 << bits) - 1)
+    return np.argsort(values, kind="stable")
+
+
+def range_sums(values: Array, start: Array, end: Array) -> Array:
+    """The sum of each `values[start:end]`, or NaN if it has one.
+
+    A running total of floats would let a large sum in one range blur the cents of the next. So each value is split
+    into parts on ever finer grids, and the running totals of those are exact.
+
+    >>> range_sums(np.array([1e18, 0.1, 0.2, np.nan]), np.array([1, 2]), np.array([3, 4])).round(15).tolist()
+    [0.3, nan]
+    """
+    sums, unusable = np.zeros(len(start)), ~(np.abs(values) < 1e290)
+    rest = np.where(unusable, 0, values)
+    while (total := np.abs(rest).sum()) > 1e-14:
+        grid = 2.0 ** (np.ceil(np.log2(total)) - 51)
+        part = np.round(rest / grid) * grid
+        running = np.append(0, np.cumsum(part))
+        sums += running[end] - running[start]
+        rest -= part
+    if unusable.any():
+        spoilt = offsets_of(unusable)
+        sums[spoilt[end] > spoilt[start]] = np.nan
+    return sums

@@ -43,6 +43,10 @@ def unused_name(name: str, taken: Container[object], numbered: str = "{} #{}") -
     return free
 
 
+def counted(count: int, noun: str, plural: str = "") -> str:
+    return f"{count:,} {noun if count == 1 else plural or noun + 's'}"
+
+
 def as_number(text: str) -> Decimal | None:
     return Decimal(text) if _NUMBER.fullmatch(text) else None
 

@@ -3,18 +3,24 @@
 from __future__ import annotations
 
 import re
+from contextlib import suppress
 from datetime import UTC, date, datetime, timedelta, timezone, tzinfo
 
+import numpy as np
+
 from tcindex.errors import Error, shown, suggestion
+from tcindex.model.arrays import Array
 
 TICK_MS = {"millisecond": 1, "second": 1000, "minute": 60_000, "hour": 3_600_000, "day": 86_400_000}
-DAY = 86_400_000_000
+DAY_MS = TICK_MS["day"]
+DAY = 1000 * DAY_MS
 ENDLESS = 1 << 60
 """Longer than any delay, in any unit."""
 
 _EPOCH = datetime(1970, 1, 1, tzinfo=UTC)
 _MICROSECOND = timedelta(microseconds=1)
 _ISO_START = re.compile(r"[0-9]{4}-?[0-9]{2}-?[0-9]{2}($|[T ])")
+_BARE_DATE = re.compile(r"[0-9]{4}-[0-9]{2}-[0-9]{2}")
 _OFFSET = re.compile(r"(?:UTC|GMT)? ?([+-])([0-9]{1,2})(?::?([0-5][0-9]))?", re.IGNORECASE)
 
 
@@ -24,6 +30,14 @@ def to_micros(moment: datetime) -> int:
 
 def from_micros(micros: int) -> datetime:
     return _EPOCH + micros * _MICROSECOND
+
+
+def from_all_micros(micros: Array) -> list[datetime]:
+    return list(map(_EPOCH.__add__, micros.astype("timedelta64[us]").tolist()))
+
+
+def year_of(micros: int) -> int:
+    return 1970 + int(np.datetime64(int(micros), "us").astype("datetime64[Y]").astype(int))
 
 
 EARLIEST = to_micros(datetime.min.replace(tzinfo=UTC))
@@ -78,5 +92,23 @@ def parse_instant(value: object, zone: tzinfo = UTC) -> int:
     raise Error(f"{shown(value)} is not a time. Write it in ISO form, such as 2024-03-01T08:30:00Z.")
 
 
+def as_instant(text: str, zone: tzinfo = UTC) -> int | None:
+    try:
+        return parse_instant(text, zone) if _BARE_DATE.match(text) else None
+    except Error:
+        return None
+
+
+def is_bare_date(text: str) -> bool:
+    return bool(_BARE_DATE.fullmatch(text))
+
+
 def iso(moment: datetime) -> str:
     return moment.isoformat().replace("+00:00", "Z")
+
+
+def local_text(moment: datetime, zone: tzinfo) -> str:
+    """To the second, as the zone's clocks show it."""
+    with suppress(OverflowError):
+        moment = moment.astimezone(zone)
+    return moment.replace(tzinfo=None).isoformat(" ", "seconds")

@@ -13,8 +13,16 @@ from tcindex.model.texts import Texts
 START = 0
 """The id of the artificial start activity."""
 
+NONE = -1
+"""The position of an event that is missing."""
+
 RESOURCE = ""
 """The name of the attribute that holds each event's resource, whatever its file called the column."""
+
+
+TIMESTAMP = "timestamp"
+OWN_FIELDS = ("activity", "case", TIMESTAMP)
+"""What rules can read of an event beside its attributes, unless the log has an attribute of that name."""
 
 
 @dataclass(frozen=True)

@@ -11,6 +11,7 @@ from itertools import pairwise
 import numpy as np
 
 from tcindex.model.arrays import Array
+from tcindex.model.times import year_of
 
 # No zone changed before the first of these years, and after the last all follow a yearly rule.
 _LISTED_YEARS = range(1800, 2101)
@@ -23,8 +24,7 @@ class Offsets:
     """The offsets of a zone from `earliest` to `latest`. All times are microseconds since the epoch."""
 
     def __init__(self, zone: tzinfo, earliest: int, latest: int) -> None:
-        first, last = (int(np.datetime64(end, "us").astype("datetime64[Y]").astype(int)) for end in (earliest, latest))
-        years = range(max(1970 + first - 1, _LISTED_YEARS.start), min(1970 + last + 1, 9999) + 1)
+        years = range(max(year_of(earliest) - 1, _LISTED_YEARS.start), min(year_of(latest) + 1, 9999) + 1)
         found = [] if zone.utcoffset(None) is not None else [pair for year in years for pair in _changes(zone, year)]
         self.changes = np.array([at for at, _ in found], np.int64) * 10**6
         """The instants at which the offset changes."""

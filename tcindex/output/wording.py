@@ -3,7 +3,9 @@
 from __future__ import annotations
 
 import re
-from datetime import datetime
+from datetime import UTC, datetime, tzinfo
+
+from tcindex.model.times import local_text
 
 # Control characters, and the ones that reorder or break the text around them.
 _INVISIBLE = re.compile("[\x00-\x1f\x7f-\x9f\u2028\u2029\u202a-\u202e\u2066-\u2069\ud800-\udfff]")
@@ -11,10 +13,6 @@ _INVISIBLE = re.compile("[\x00-\x1f\x7f-\x9f\u2028\u2029\u202a-\u202e\u2066-\u20
 
 def visible(text: object) -> str:
     return _INVISIBLE.sub(lambda match: ascii(match[0])[1:-1], str(text))
-
-
-def counted(count: int, noun: str, plural: str = "") -> str:
-    return f"{count:,} {noun if count == 1 else plural or noun + 's'}"
 
 
 def share(part: int, whole: int) -> str:
@@ -26,8 +24,8 @@ def share(part: int, whole: int) -> str:
     return "<0.1%" if part * 1000 < whole else ">99.9%" if part * 1000 > whole * 999 else f"{part / whole:.1%}"
 
 
-def moment(time: datetime | None) -> str:
-    return time.replace(tzinfo=None).isoformat(" ", "seconds") if time else "–"
+def moment(time: datetime | None, zone: tzinfo = UTC) -> str:
+    return local_text(time, zone) if time else "–"
 
 
 def size(count: int) -> str:

@@ -30,16 +30,16 @@ class Bins:
     counts: list[int]
 
 
-def delay_bins(delays: Array, most: int, marks: Sequence[int] = ()) -> Bins:
+def delay_bins(delays: Array, most: int, marks: Sequence[int] = (), finest: int = 1) -> Bins:
     """Equal bins, or widening ones if the delays have a long tail. No bin straddles one of `marks`."""
     low, high = min([int(delays.min()), *marks]), max([int(delays.max()), *marks])
-    usual = np.median(delays)
+    usual, round_edges = np.median(delays), [edge for edge in _EDGES if edge % finest == 0]
     if high <= _LONG_TAIL * usual:
-        step = next(step for step in _EDGES[1:] if high // step - low // step < most)
+        step = next(step for step in round_edges[1:] if high // step - low // step < most)
         edges = [step * at for at in range(low // step, high // step + 2)]
         inner = edges[1:-1]
     else:
-        edges = _EDGES[bisect_right(_EDGES, low) - 1 : bisect_right(_EDGES, high) + 1]
+        edges = round_edges[bisect_right(round_edges, low) - 1 : bisect_right(round_edges, high) + 1]
         # A few very short delays would otherwise take half of the bins.
         short = np.percentile(delays[delays > 0], 1) if delays.any() else 0
         inner = [edge for edge, following in pairwise(edges[1:]) if following > short]

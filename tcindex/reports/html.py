@@ -7,6 +7,7 @@ import zlib
 from collections.abc import Sequence
 from dataclasses import dataclass
 from datetime import timedelta
+from functools import partial
 from importlib import resources
 from typing import IO, Any
 
@@ -15,14 +16,17 @@ import numpy as np
 
 from tcindex.engine.answers import Answer
 from tcindex.engine.casesets import mask_of
-from tcindex.engine.citations import Evidence
+from tcindex.engine.context import Context
 from tcindex.engine.delays import measured_delays
+from tcindex.engine.evidence import Evidence
+from tcindex.engine.planner import scope_of
 from tcindex.engine.stats import activity_counts, time_range
-from tcindex.engine.timeline import read_trace
-from tcindex.engine.view import Context
+from tcindex.engine.timeline import find_case, read_trace
 from tcindex.errors import Error
 from tcindex.model.durations import format_duration
-from tcindex.model.times import ENDLESS, from_micros, to_micros
+from tcindex.model.texts import counted
+from tcindex.model.times import DAY_MS, ENDLESS, from_micros, to_micros
+from tcindex.model.zones import Offsets
 from tcindex.output import wording
 from tcindex.reports.histograms import delay_bins, periods
 from tcindex.rules import keys
@@ -60,9 +64,9 @@ class Step:
 
 def write_page(answers: Sequence[Answer], limit: int, file: IO[bytes]) -> None:
     run = answers[0].run
-    with run.reading() as context:
-        if any(answer.run.revision != context.snapshot.catalog.revision for answer in answers):
-            raise Error("the index has changed since the check. Check again, inside `with index.snapshot()`.")
+    if any(answer.run.revision != run.revision for answer in answers):
+        raise Error("these results are from different commits. Check them together.")
+    with run.reading_unchanged() as context:
         file.write(_page(answers, context, limit).encode())
 
 
@@ -71,17 +75,22 @@ def _page(answers: Sequence[Answer], context: Context, limit: int) -> str:
     environment = jinja2.Environment(
         autoescape=True, undefined=jinja2.StrictUndefined, trim_blocks=True, lstrip_blocks=True, finalize=_as_text
     )
-    environment.filters |= {"share": wording.share, "counted": wording.counted, "moment": wording.moment}
+    environment.filters |= {
+        "share": wording.share,
+        "counted": counted,
+        "moment": partial(wording.moment, zone=context.zone),
+    }
     environment.filters |= {"number": "{:,}".format, "duration": lambda millis: format_duration(millis, 2)}
     assets = resources.files(__package__) / "assets"
     first, last = time_range(snapshot)
     span = (to_micros(first), to_micros(last)) if first and last else (0, 0)
     limit = min(limit, max(1, _CASES_IN_ALL // max(sum(bool(answer.count) for answer in answers), 1)))
-    now = answers[0].run.now
+    now = answers[0].run.setting.now
     return environment.from_string((assets / "report.html").read_text("utf-8")).render(
         title=answers[0].run.reader.path.name,
         cases=snapshot.case_count,
         events=sum(activity_counts(snapshot)[0].values()),
+        zone=context.zone,
         first=first,
         last=last,
         now=None if now is None else from_micros(now),
@@ -100,8 +109,11 @@ def _as_text(value: Any) -> Any:
 
 
 def _section(answer: Answer, context: Context, span: tuple[int, int], limit: int) -> dict[str, Any]:
-    snapshot, breaches = context.snapshot, answer.breaches(context)
-    period, labels, counts = periods(breaches.times, *span, most=60)
+    breaches = answer.breaches(context)
+    local = Offsets(context.zone, *span).local
+    first, last = local(np.array(span))
+    period, labels, counts = periods(local(breaches.times()), first, last, most=60)
+    worst = breaches.worst(limit)
     return {
         "result": answer,
         "description": answer.rule[keys.DESCRIPTION],
@@ -110,13 +122,16 @@ def _section(answer: Answer, context: Context, span: tuple[int, int], limit: int
         "definition": str(answer.rule),
         "period": period,
         "over_time": [Bar(label, f"{period} of {label}", count) for label, count in zip(labels, counts, strict=True)],
-        "delays": _delay_bars(answer, Context(snapshot)),
-        "worst": [(entry, _timeline(snapshot, entry, cited)) for entry, cited in breaches.worst_with_events(limit)],
+        "delays": _delay_bars(answer, context),
+        "worst": [
+            (entry, _timeline(context, entry, breaches.cited_events(place)))
+            for entry, place in zip(breaches.table(worst).entries(), worst.tolist(), strict=True)
+        ],
     }
 
 
 def _delay_bars(answer: Answer, context: Context) -> list[Bar]:
-    delays = measured_delays(answer.rule, context)
+    delays, _ = measured_delays(answer.rule, context, scope_of(answer.rule, context))
     if not len(delays) or not isinstance(answer.rule, Clause):
         return []
     clause = answer.rule
@@ -125,7 +140,7 @@ def _delay_bars(answer: Answer, context: Context) -> list[Bar]:
     forbidden |= isinstance(check, Count) and not clause.least
     marks = {clause.high + 1: clause.high} if clause.high < ENDLESS else {}
     marks |= {clause.low: clause.low} if clause.low else {}
-    bins = delay_bins(delays, 18, list(marks))
+    bins = delay_bins(delays, 18, list(marks), DAY_MS if clause.in_dates else 1)
     edges = [clause.duration(marks.get(edge, edge), 2) for edge in bins.edges]
     return [
         Bar(
@@ -139,9 +154,11 @@ def _delay_bars(answer: Answer, context: Context) -> list[Bar]:
     ]
 
 
-def _timeline(snapshot: Snapshot, entry: Evidence, cited: set[int]) -> list[Step]:
+def _timeline(context: Context, entry: Evidence, cited: set[int]) -> list[Step]:
     """A long trace is cut to its ends and the surroundings of the events cited."""
-    events = read_trace(snapshot, entry.case, attributes=False)
+    events = read_trace(context.snapshot, entry.case, attributes=False)
+    segment, case = find_case(context.snapshot, entry.case)
+    cited = {at - int(segment.starts[case]) for at in cited}
     distance = np.abs(np.arange(len(events))[:, None] - [0, len(events) - 1, *cited]).min(axis=1)
     steps, previous = [], -1
     for place in sorted(np.argsort(distance, kind="stable")[:_TIMELINE_EVENTS].tolist()):
@@ -151,7 +168,7 @@ def _timeline(snapshot: Snapshot, entry: Evidence, cited: set[int]) -> list[Step
         gap = (event.timestamp - events[place - 1].timestamp) // timedelta(milliseconds=1)
         steps.append(
             Step(
-                wording.moment(event.timestamp),
+                wording.moment(event.timestamp, context.zone),
                 f"+{format_duration(gap, 2)}" if place else "",
                 event.activity,
                 place in cited,

@@ -8,7 +8,7 @@ from datetime import datetime
 from typing import IO
 
 from tcindex.engine.answers import Answer
-from tcindex.engine.citations import Evidence
+from tcindex.engine.evidence import Evidence
 from tcindex.model.times import iso
 from tcindex.output.spreadsheet import inert, write_rows
 
@@ -25,7 +25,7 @@ def write_csv(answers: Iterable[Answer], evidence: bool, verbatim: bool, file: I
         for answer in answers:
             name = safe(answer.name)
             if evidence:
-                for entry in answer.evidence():
+                for entry in answer.evidence().entries():
                     yield [name, safe(entry.case), "flagged", *(cell(getattr(entry, key)) for key in details)]
             else:
                 yield from ((name, safe(case), "flagged") for case in answer.cases())

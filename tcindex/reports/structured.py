@@ -29,6 +29,6 @@ def write_json(answers: Sequence[Answer], evidence: bool, file: IO[bytes]) -> No
             "pending": answer.pending(),
         }
         if evidence:
-            entry["evidence"] = [vars(item) for item in answer.evidence()]
+            entry["evidence"] = [vars(item) for item in answer.evidence().entries()]
         file.write((b",\n" if number else b"\n") + to_json(entry))
     file.write(b"\n]}\n")

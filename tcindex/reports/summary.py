@@ -13,7 +13,7 @@ _FIRST_CASES = 3
 
 
 def summary_rows(answers: Sequence[Answer]) -> list[dict[str, str]]:
-    running = any(answer.run.now is not None for answer in answers)
+    running = any(answer.run.setting.now is not None for answer in answers)
     return [
         {
             "Rule": answer.name,

@@ -9,8 +9,8 @@ from datetime import date, tzinfo
 from typing import Any
 
 from tcindex.errors import Error, shown
-from tcindex.model.texts import is_list
 from tcindex.model.times import parse_zone
+from tcindex.rules.holidays import Holidays, parse_holidays
 from tcindex.rules.values import one_text, some_texts
 
 _WEEKDAYS = ("monday", "tuesday", "wednesday", "thursday", "friday", "saturday", "sunday")
@@ -24,15 +24,24 @@ Spans = tuple[tuple[int, int], ...]
 class Opening:
     """A calendar in its compiled form."""
 
-    zone: tzinfo
+    zone: tzinfo | None
+    """None is the zone of the rule set."""
     week: tuple[Spans, ...]
     """For each weekday, the spans that open on it, in minutes from its midnight."""
-    holidays: frozenset[date]
+    holidays: Holidays
     has_hours: bool
+    name: str = field(compare=False)
 
     @property
     def open_weekdays(self) -> int:
         return sum(map(bool, self.week))
+
+
+class _Unnamed(str):
+    """A default that can be told from the same text when it is given."""
+
+
+_NO_ZONE = _Unnamed("UTC")
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -40,19 +49,21 @@ class Calendar:
     """Open hours. A rule with a calendar counts only the time that passes inside them.
 
     `days` is like "mon-fri" (default: every day). `hours` is like "09:00-17:00", a list of such spans, or a
-    mapping from days to either (default: whole days). Raises `tcindex.Error` on a value that it cannot read.
+    mapping from days to either (default: whole days). `holidays` has dates, and countries as {"country": "NL"}.
+    Without a `timezone` it has that of its rule set. Raises `tcindex.Error` on a value that it cannot read.
     """
 
-    timezone: str = "UTC"
+    timezone: str = _NO_ZONE
     days: str | Sequence[str] | None = None
     hours: str | Sequence[str] | Mapping[str, str | Sequence[str]] | None = None
-    holidays: Sequence[str | date] = ()
+    holidays: Sequence[str | date | Mapping[str, str]] | Mapping[str, str] = ()
+    _name: str = field(default="the calendar", repr=False, compare=False)
     _opening: Opening = field(init=False, repr=False, compare=False)
 
     def __post_init__(self) -> None:
-        holidays = self.holidays if is_list(self.holidays) else [self.holidays]
-        zone, week = parse_zone(one_text(self.timezone)), _week(self.days, self.hours)
-        opening = Opening(zone, week, frozenset(map(_holiday, holidays)), self.hours is not None)
+        zone = None if isinstance(self.timezone, _Unnamed) else parse_zone(one_text(self.timezone))
+        week, holidays = _week(self.days, self.hours), parse_holidays(self.holidays)
+        opening = Opening(zone, week, holidays, self.hours is not None, self._name)
         object.__setattr__(self, "_opening", opening)
 
 
@@ -98,10 +109,3 @@ def _week(days: Any, hours: Any) -> tuple[Spans, ...]:
     if not by_day or (days is not None and by_day.keys() != open_days):
         raise Error("days and hours name different days. Give hours for each open day, and leave days out.")
     return tuple(by_day.get(day, ()) for day in range(7))
-
-
-def _holiday(value: object) -> date:
-    try:
-        return date.fromisoformat(one_text(value))
-    except ValueError:
-        raise Error(f"the holiday {shown(value)} is not a date. Write it like 2024-12-25.") from None

@@ -2,28 +2,35 @@
 
 from __future__ import annotations
 
-import re
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
 
 from tcindex.errors import Error, shown, suggestion
 from tcindex.model.texts import as_number, is_list
-from tcindex.model.times import parse_instant
+from tcindex.model.times import as_instant
+from tcindex.model.traces import TIMESTAMP
+from tcindex.rules.calendars import Opening, opening_of
+from tcindex.rules.formulas import Formula
 from tcindex.rules.values import one_text, some_texts
 
 ORDERINGS = {"gt": ">", "ge": "≥", "lt": "<", "le": "≤"}
-OPERATORS = (*ORDERINGS, "ne")
+OF_CALENDARS = ("inside", "outside")
+OPERATORS = (*ORDERINGS, "ne", "like", *OF_CALENDARS)
+_SIGNS = ORDERINGS | {"in": "=", "ne": "≠"}
 
 
 @dataclass(frozen=True)
 class Comparison:
     attribute: str
     operator: str
-    """`in`, `ne` (none of the values) or one of ORDERINGS."""
+    """`in`, or one of OPERATORS. `ne` passes none of the values, and `like` any of the patterns."""
     values: tuple[str, ...]
     doubtful: tuple[str, ...] = ()
     """Unquoted values that look like syntax. They count as values only if the log has them."""
+    calendar: Opening | None = None
+    formula: Formula | None = None
+    """Declare can compare an event's attributes with each other. `attribute` is then how it wrote that."""
 
     def __post_init__(self) -> None:
         if self.operator in ORDERINGS and as_number(self.values[0]) is None and as_instant(self.values[0]) is None:
@@ -32,9 +39,14 @@ class Comparison:
                 "compared with it. Write it like 1500.50 or 2024-03-01."
             )
 
+    @property
+    def attributes(self) -> list[str]:
+        return [reading.attribute or "" for reading in self.formula.readings] if self.formula else [self.attribute]
+
     def __str__(self) -> str:
-        sign = ORDERINGS.get(self.operator) or ("=" if self.operator == "in" else "≠")
-        return f"{self.attribute} {sign} {'/'.join(self.values)}"
+        if self.formula:
+            return self.attribute
+        return f"{self.attribute} {_SIGNS.get(self.operator, self.operator)} {'/'.join(self.values)}"
 
 
 @dataclass(frozen=True)
@@ -51,14 +63,37 @@ class Condition:
         return " or ".join(" and ".join(map(str, alternative)) for alternative in self.alternatives)
 
 
+@dataclass(frozen=True)
+class Selector:
+    """The events of these activities that pass a condition. With no activities, those of any."""
+
+    activities: tuple[str, ...] = ()
+    where: Condition | None = None
+
+    def __str__(self) -> str:
+        if self.where and not self.activities:
+            return str(self.where)
+        return " or ".join(self.activities) + (f" (with {self.where})" if self.where else "")
+
+
 Where = Mapping[str, Any] | Sequence[Mapping[str, Any]] | Condition
 
 
-def as_instant(text: str) -> int | None:
-    try:
-        return parse_instant(text) if re.match(r"[0-9]{4}-[0-9]{2}-", text) else None
-    except Error:
-        return None
+def is_condition(value: Any) -> bool:
+    """Whether a value that may be activities or a condition is the latter."""
+    return isinstance(value, Mapping | Condition) or (is_list(value) and any(map(is_condition, value)))
+
+
+def with_calendars(value: Any, calendar: Callable[[Any], Any]) -> Any:
+    """A condition as written, with `calendar` applied to what follows `inside` and `outside`."""
+    if isinstance(value, list | tuple):
+        return [with_calendars(alternative, calendar) for alternative in value]
+    if not isinstance(value, Mapping) or not isinstance(tests := value.get(TIMESTAMP), Mapping):
+        return value
+    return {
+        **value,
+        TIMESTAMP: {name: calendar(test) if name in OF_CALENDARS else test for name, test in tests.items()},
+    }
 
 
 def parse_condition(value: Any) -> Condition:
@@ -75,6 +110,10 @@ def parse_condition(value: Any) -> Condition:
     )
 
 
+def parse_selector(value: Any) -> Selector:
+    return Selector(where=parse_condition(value)) if is_condition(value) else Selector(some_texts(value))
+
+
 def _comparisons(attribute: str, wanted: Any) -> list[Comparison]:
     if not isinstance(wanted, Mapping):
         return [Comparison(attribute, "in", some_texts(wanted))]
@@ -83,7 +122,13 @@ def _comparisons(attribute: str, wanted: Any) -> list[Comparison]:
     for operator in wanted:
         if operator not in OPERATORS:
             raise Error(f"unknown comparison {shown(operator)}.{suggestion(str(operator), OPERATORS)}")
-    return [
-        Comparison(attribute, operator, some_texts(bound) if operator == "ne" else (one_text(bound),))
-        for operator, bound in wanted.items()
-    ]
+    return [_comparison(attribute, operator, bound) for operator, bound in wanted.items()]
+
+
+def _comparison(attribute: str, operator: str, bound: Any) -> Comparison:
+    if operator not in OF_CALENDARS:
+        return Comparison(attribute, operator, (one_text(bound),) if operator in ORDERINGS else some_texts(bound))
+    if attribute != TIMESTAMP:
+        raise Error(f"only timestamp can be {operator} a calendar. Write timestamp in place of {shown(attribute)}.")
+    opening = opening_of(bound)
+    return Comparison(attribute, operator, (opening.name,), calendar=opening)

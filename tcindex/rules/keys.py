@@ -10,16 +10,16 @@ from tcindex.rules import kinds
 from tcindex.rules.kinds import Kind
 from tcindex.rules.patterns import Pattern
 
-T = TypeVar("T")
+T_co = TypeVar("T_co", covariant=True)
 
 KEYS: dict[str, Key[Any]] = {}
 """By name, in the order in which a rule's readable form gives them."""
 
 
 @dataclass(frozen=True, eq=False)
-class Key(Generic[T]):
+class Key(Generic[T_co]):
     name: str
-    kind: Kind[T]
+    kind: Kind[T_co]
     help: str
     patterns: Callable[[Pattern], object] | None = None
     """Which patterns take it. With None all do, and so do combinations."""
@@ -29,6 +29,10 @@ class Key(Generic[T]):
     """Its part of a rule's readable form."""
     excludes: tuple[str, ...] = ()
     """The keys that it cannot go with."""
+    needs: tuple[str, ...] = ()
+    """It does nothing without one of these keys."""
+    default: str | bool | None = None
+    """The value that means the same as leaving it out."""
     indexed: bool = False
     """Whether D can still answer a rule that has it. By default such a rule goes to the evaluator."""
 
@@ -49,7 +53,7 @@ def _one_sided(pattern: Pattern) -> bool:
 
 
 def _windowed(pattern: Pattern) -> bool:
-    return pattern.timed and not pattern.delta
+    return pattern.timed and not pattern.delta and pattern.name != "holds"
 
 
 def _timed(pattern: Pattern) -> bool:
@@ -58,6 +62,14 @@ def _timed(pattern: Pattern) -> bool:
 
 def _matching(pattern: Pattern) -> bool:
     return bool(pattern.links) and pattern.name != "four_eyes"
+
+
+def _linked(pattern: Pattern) -> bool:
+    return bool(pattern.links)
+
+
+def _with_room_between(pattern: Pattern) -> bool:
+    return any(link.reach != "chain" for link in pattern.links)
 
 
 def _only(*names: str) -> Callable[[Pattern], bool]:
@@ -92,7 +104,63 @@ ATTRIBUTE = Key(
 SAME = Key("same", kinds.ATTRIBUTES, "Attributes that both events of a match must share.", _matching)
 DIFFERENT = Key("different", kinds.ATTRIBUTES, "Attributes in which both events of a match must differ.", _matching)
 
-CALENDAR = Key("calendar", kinds.CALENDAR, "Count only the open hours of this calendar.", _timed, phrase="of open time")
+MATCH = Key(
+    "match",
+    kinds.PAIR_FORMULA,
+    "A formula over source.NAME and target.NAME that a match must make true.",
+    _linked,
+    phrase="where {value}",
+)
+UNTIL = Key("until", kinds.ACTIVITIES, "Activities that must not lie between the two events.", _with_room_between)
+
+THAT = Key("that", kinds.TRACE_FORMULA, "The formula that must be true.", _only("holds"), required=True)
+IN_ANY = Key("in_any", kinds.LENGTH, "Test the formula on every rolling window of this length.", _only("holds"))
+
+WINDOW = (DELTA, WITHIN, AT_LEAST, EXACTLY, IN_ANY)
+_A_WINDOW = tuple(key.name for key in WINDOW)
+
+CALENDAR = Key("calendar", kinds.CALENDAR, "Count only the open hours of this calendar.", _timed, phrase="")
+CLOCK = Key(
+    "clock",
+    kinds.choice("dates", "elapsed"),
+    "dates: count the dates between two events, not the time.",
+    _timed,
+    phrase="",
+    needs=_A_WINDOW,
+)
+PAUSED_BY = Key("paused_by", kinds.EVENTS, "Activities or a condition that stop the clock.", _timed, needs=_A_WINDOW)
+RESUMED_BY = Key(
+    "resumed_by",
+    kinds.EVENTS,
+    "Activities or a condition that start it again; by default any other event.",
+    _timed,
+    needs=("paused_by",),
+)
+
+IF_MISSING = Key(
+    "if_missing",
+    kinds.choice("flag", "pass"),
+    "pass: flag a partner that is late, but not one that never comes.",
+    lambda pattern: pattern.needs_partner,
+    phrase="unless missing",
+    needs=_A_WINDOW,
+    default="flag",
+)
+ONE_TO_ONE = Key(
+    "one_to_one",
+    kinds.SWITCH,
+    "Every trigger needs a match of its own.",
+    _only("response", "precedence"),
+    phrase="{key}",
+    excludes=("different", "match", "if_missing"),
+    default=False,
+)
+PER = Key(
+    "per",
+    kinds.ATTRIBUTE,
+    "Run on the events, of any case, that share a value of this attribute.",
+    _only("response", "precedence", "not_response", "not_precedence", "responded_existence", "four_eyes", "holds"),
+)
 
 CASES_WHERE = Key(
     "cases_where",
@@ -101,8 +169,21 @@ CASES_WHERE = Key(
     phrase="in cases with {value}",
     indexed=True,
 )
-
-WINDOW = (DELTA, WITHIN, AT_LEAST, EXACTLY)
+CASES_WITH = Key(
+    "cases_with",
+    kinds.ACTIVITIES,
+    "Apply only to cases with one of these activities.",
+    phrase="in {key} {value}",
+    indexed=True,
+)
+CASES_WITHOUT = Key(
+    "cases_without",
+    kinds.ACTIVITIES,
+    "Apply only to cases with none of these activities.",
+    phrase="in {key} {value}",
+    indexed=True,
+)
+SCOPE = (CASES_WHERE, CASES_WITH, CASES_WITHOUT)
 
 
 def keys_of(pattern: Pattern | None) -> list[Key[Any]]:

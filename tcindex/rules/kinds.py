@@ -4,12 +4,20 @@ from __future__ import annotations
 
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass
-from typing import Any, Generic, TypeVar
+from typing import Any, Generic, Literal, TypeVar
 
 from tcindex.rules.calendars import opening_of
-from tcindex.rules.conditions import ORDERINGS, Comparison, parse_condition
+from tcindex.rules.conditions import (
+    OF_CALENDARS,
+    ORDERINGS,
+    Comparison,
+    parse_condition,
+    parse_selector,
+    with_calendars,
+)
+from tcindex.rules.formulas import parse_pair_formula, parse_trace_formula
 from tcindex.rules.lengths import parse_length
-from tcindex.rules.values import one_text, some_texts, whole_number
+from tcindex.rules.values import one_of, one_text, some_texts, truth, whole_number
 
 T = TypeVar("T")
 Schema = dict[str, Any]
@@ -29,6 +37,11 @@ class Kind(Generic[T]):
     attributes: Callable[[T], Iterable[str]] = _nothing
     comparisons: Callable[[T], Iterable[Comparison]] = _nothing
     """What a value names, all of which the index must know."""
+    with_calendars: Callable[[Any, Callable[[Any], Any]], Any] = lambda written, _: written
+    """The value as written, with a function applied to each calendar that it names."""
+    form: Literal["text", "list", "mapping", "switch"] = "text"
+    metavar: str = "TEXT"
+    """How it is typed as a flag."""
 
 
 def reference(name: str) -> Schema:
@@ -51,14 +64,17 @@ def object_of(properties: Schema, required: tuple[str, ...] = ()) -> Schema:
 _TEXT = {"type": ["string", "number", "boolean"]}
 _TEXTS = one_or_list(_TEXT)
 LABELS = {"anyOf": [_TEXT, {"type": "array", "items": _TEXT}]}
-_COMPARISONS = object_of(dict.fromkeys(ORDERINGS, _TEXT) | {"ne": _TEXTS}) | {"minProperties": 1}
+_CALENDAR = {"anyOf": [_TEXT, reference("calendar")]}
+_TESTS = dict.fromkeys(ORDERINGS, _TEXT) | {"ne": _TEXTS, "like": _TEXTS} | dict.fromkeys(OF_CALENDARS, _CALENDAR)
+_COMPARISONS = object_of(_TESTS) | {"minProperties": 1}
+_HOLIDAY = {"anyOf": [_TEXT, object_of({"country": _TEXT, "subdivision": _TEXT}, ("country",))]}
 DEFINITIONS = {
     "calendar": object_of(
         {
             "timezone": _TEXT,
             "days": _TEXTS,
             "hours": {"anyOf": [_TEXTS, {"type": "object", "additionalProperties": _TEXTS}]},
-            "holidays": LABELS,
+            "holidays": {"anyOf": [_HOLIDAY, {"type": "array", "items": _HOLIDAY}]},
         }
     ),
     "condition": one_or_list(
@@ -68,10 +84,51 @@ DEFINITIONS = {
 
 TEXT = Kind(one_text, _TEXT)
 FREE_TEXT = Kind(lambda text: one_text(text) if text else "", _TEXT)
-COUNT = Kind(whole_number, {"type": "integer", "minimum": 0})
-LENGTH = Kind(parse_length, {"type": "string", "pattern": r"[0-9] *[A-Za-z]", "examples": ["90s", "4h", "1d 12h"]})
-ACTIVITIES = Kind(some_texts, _TEXTS, " or ".join, activities=lambda labels: labels)
-ATTRIBUTE = Kind(one_text, _TEXT, attributes=lambda name: [name])
-ATTRIBUTES = Kind(some_texts, _TEXTS, ", ".join, attributes=lambda names: names)
-CONDITION = Kind(parse_condition, reference("condition"), comparisons=lambda condition: condition.comparisons)
-CALENDAR = Kind(opening_of, {"anyOf": [_TEXT, reference("calendar")]})
+COUNT = Kind(whole_number, {"type": "integer", "minimum": 0}, metavar="N")
+LENGTH = Kind(
+    parse_length,
+    {"type": "string", "pattern": r"[0-9] *[A-Za-z]", "examples": ["90s", "4h", "1d 12h", "1 month"]},
+    metavar="DURATION",
+)
+SWITCH = Kind(truth, {"type": "boolean"}, form="switch")
+ACTIVITIES = Kind(some_texts, _TEXTS, " or ".join, activities=lambda labels: labels, form="list", metavar="ACTIVITY")
+ATTRIBUTE = Kind(one_text, _TEXT, attributes=lambda name: [name], metavar="NAME")
+ATTRIBUTES = Kind(some_texts, _TEXTS, ", ".join, attributes=lambda names: names, form="list", metavar="NAME")
+CALENDAR = Kind(
+    opening_of,
+    _CALENDAR,
+    with_calendars=lambda written, calendar: calendar(written),
+    form="mapping",
+    metavar="CALENDAR",
+)
+CONDITION = Kind(
+    parse_condition,
+    reference("condition"),
+    comparisons=lambda condition: condition.comparisons,
+    with_calendars=with_calendars,
+    form="mapping",
+    metavar="CONDITION",
+)
+EVENTS = Kind(
+    parse_selector,
+    {"anyOf": [_TEXTS, reference("condition")]},
+    activities=lambda selector: selector.activities,
+    comparisons=lambda selector: selector.where.comparisons if selector.where else (),
+    with_calendars=with_calendars,
+    form="mapping",
+    metavar="EVENTS",
+)
+PAIR_FORMULA, TRACE_FORMULA = (
+    Kind(
+        parse,
+        {"type": "string"},
+        activities=lambda formula: [label for reading in formula.readings for label in reading.activities],
+        attributes=lambda formula: [reading.attribute for reading in formula.readings if reading.attribute],
+        metavar="FORMULA",
+    )
+    for parse in (parse_pair_formula, parse_trace_formula)
+)
+
+
+def choice(*words: str) -> Kind[str]:
+    return Kind(one_of(*words), {"enum": list(words)}, metavar="|".join(words))

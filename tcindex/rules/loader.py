@@ -4,7 +4,8 @@ from __future__ import annotations
 
 import os
 import re
-from collections.abc import Iterable, Mapping
+from collections.abc import Callable, Iterable, Mapping
+from functools import partial
 from typing import Any
 
 from tcindex.errors import Error, RuleError, shown, suggestion
@@ -13,13 +14,13 @@ from tcindex.model.texts import is_list
 from tcindex.rules.calendars import Calendar
 from tcindex.rules.compiling import KeyedError
 from tcindex.rules.keys import KEYS, keys_of
-from tcindex.rules.model import And, AnyRule, Not, Or, Rule, RuleSet
+from tcindex.rules.model import AllOf, And, AnyOf, AnyRule, Not, Or, Rule, RuleSet
 from tcindex.rules.plan import Origin
 
 Rules = str | os.PathLike[str] | RuleSet | AnyRule | Mapping[str, Any] | Iterable[AnyRule | Mapping[str, Any]]
 
-COMBINATORS: dict[str, type[And | Or | Not]] = {"and": And, "or": Or, "not": Not}
-TOP_KEYS = ("rules", "calendars", "activities", "closed_by", "$schema")
+COMBINATORS: dict[str, Callable[..., AnyRule]] = {"and": And, "or": Or, "not": Not, "all_of": AllOf, "any_of": AnyOf}
+TOP_KEYS = ("rules", "calendars", "activities", "closed_by", "timezone", "$schema")
 CALENDAR_KEYS = ("timezone", "days", "hours", "holidays")
 _COMBINATION_KEYS = [key.name for key in keys_of(None)]
 _OTHER_MODELS = {
@@ -86,12 +87,14 @@ class _Loader:
                 f"{origin.at('rules')}there are no rules. List them under `rules:`, each starting with `- pattern:`."
             )
         built = [
-            self._rule(entry, origin if self.file else Origin(f"rule {number}"), 1)
+            self._rule(entry, origin if self.file or len(entries) == 1 else Origin(f"rule {number}"), 1)
             for number, entry in enumerate(entries, 1)
         ]
         lists: dict[str, Any] = {key: document[key] or () for key in ("activities", "closed_by") if key in document}
         try:
-            rules = RuleSet([rule for rule in built if rule is not None], _origin=origin, **lists)
+            rules = RuleSet(
+                [rule for rule in built if rule is not None], timezone=document.get("timezone"), _origin=origin, **lists
+            )
         except RuleError as error:
             self.problems += error.problems
             rules = RuleSet([])
@@ -112,17 +115,17 @@ class _Loader:
             self.problems.append(f"{outer.at('calendars')}calendars must map names to calendars.")
             return
         for name, node in calendars.items():
-            self._calendars[name] = self._calendar(node, self._origin(node, outer), f"calendar {shown(name)}")
+            self._calendars[name] = self._calendar(node, self._origin(node, outer), name)
 
-    def _calendar(self, node: Any, origin: Origin, what: str) -> Calendar | None:
+    def _calendar(self, node: Any, origin: Origin, name: object = None) -> Calendar | None:
         try:
             if isinstance(node, Calendar):
                 return node
             if not isinstance(node, Mapping):
                 raise Error(f"expected the keys {', '.join(CALENDAR_KEYS)}.")
-            return Calendar(**self._known_keys(node, CALENDAR_KEYS, origin))
+            return Calendar(**self._known_keys(node, CALENDAR_KEYS, origin), _name=str(name or "the calendar"))
         except Error as error:
-            self.problems.append(f"{origin.at()}{what}: {error}")
+            self.problems.append(f"{origin.at()}calendar{'' if name is None else ' ' + shown(name)}: {error}")
             return None
 
     def _rule(self, node: Any, outer: Origin, depth: int) -> AnyRule | None:
@@ -135,13 +138,17 @@ class _Loader:
         if len(kinds) != 1:
             if isinstance(node, Mapping):
                 self._known_keys(node, ("pattern", *COMBINATORS, *KEYS), origin)
-            self.problems.append(f"{origin.at()}a rule needs exactly one of the keys pattern, and, or and not.")
+            self.problems.append(
+                f"{origin.at()}a rule needs exactly one of the keys pattern, {', '.join(COMBINATORS)}."
+            )
             return None
         [kind] = kinds
         keys = self._known_keys(node, (kind, *(KEYS if kind == "pattern" else _COMBINATION_KEYS)), origin)
+        for name in filter(KEYS.__contains__, keys):
+            keys[name] = KEYS[name].kind.with_calendars(keys[name], partial(self._named_calendar, origin, name))
         try:
             if kind == "pattern":
-                return Rule(**self._with_calendar(keys, origin), _origin=origin)
+                return Rule(**keys, _origin=origin)
             entries = keys.pop(kind)
             children = [self._rule(entry, origin, depth + 1) for entry in (entries if is_list(entries) else [entries])]
             sound = [child for child in children if child is not None]
@@ -150,13 +157,13 @@ class _Loader:
             self.problems += [origin.at(key) + message for key, message in error.keyed]
             return None
 
-    def _with_calendar(self, keys: dict[str, Any], origin: Origin) -> dict[str, Any]:
-        calendar = keys.get("calendar")
-        if isinstance(calendar, str):
-            if calendar not in self._calendars:
-                hint = suggestion(calendar, map(str, self._calendars)) or " Define it under `calendars:`."
-                self.problems.append(f"{origin.at('calendar')}unknown calendar {shown(calendar)}.{hint}")
-            keys["calendar"] = self._calendars.get(calendar)
-        elif calendar is not None:
-            keys["calendar"] = self._calendar(calendar, origin, "calendar")
-        return keys
+    def _named_calendar(self, origin: Origin, key: str, written: Any) -> Calendar | None:
+        """After a problem it gives a stand-in, so that the rule's other problems are found too."""
+        if written is None:
+            return None
+        if not isinstance(written, str):
+            return self._calendar(written, origin) or Calendar()
+        if written not in self._calendars:
+            hint = suggestion(written, map(str, self._calendars)) or " Define it under `calendars:`."
+            self.problems.append(f"{origin.at(key)}unknown calendar {shown(written)}.{hint}")
+        return self._calendars.get(written) or Calendar()

@@ -4,18 +4,20 @@ from __future__ import annotations
 
 from collections.abc import Iterator, Sequence
 from dataclasses import KW_ONLY, dataclass, field, replace
+from datetime import timedelta
 from typing import Any, ClassVar, overload
 
 from tcindex.errors import Error, RuleError, shown
 from tcindex.model.durations import Duration
 from tcindex.model.texts import is_list
+from tcindex.model.times import parse_zone
 from tcindex.rules import keys
 from tcindex.rules.calendars import Calendar
 from tcindex.rules.compiling import compile_clause, compile_combination
 from tcindex.rules.conditions import Where
 from tcindex.rules.keys import KEYS
-from tcindex.rules.plan import NOWHERE, Node, Operator, Origin, Plan
-from tcindex.rules.values import some_texts
+from tcindex.rules.plan import NOWHERE, Clause, Node, Origin, Plan
+from tcindex.rules.values import one_text, some_texts
 
 Labels = str | Sequence[str]
 
@@ -25,6 +27,8 @@ class _AnyRule:
     name: str | None = None
     description: str | None = None
     cases_where: Where | None = None
+    cases_with: Labels | None = None
+    cases_without: Labels | None = None
     _origin: Origin = field(default=NOWHERE, repr=False, compare=False)
     _node: Node = field(init=False, repr=False, compare=False)
 
@@ -59,7 +63,17 @@ class Rule(_AnyRule):
     where: Where | None = None
     same: Labels | None = None
     different: Labels | None = None
+    match: str | None = None
+    until: Labels | None = None
+    that: str | None = None
+    in_any: Duration | None = None
     calendar: Calendar | None = None
+    clock: str | None = None
+    paused_by: Labels | Where | None = None
+    resumed_by: Labels | Where | None = None
+    if_missing: str | None = None
+    one_to_one: bool | None = None
+    per: str | None = None
 
     def __post_init__(self) -> None:
         object.__setattr__(self, "_node", compile_clause(self.pattern, self._given(), self._origin))
@@ -72,54 +86,62 @@ class Rule(_AnyRule):
 @dataclass(frozen=True, init=False)
 class _Combination(_AnyRule):
     rules: tuple[AnyRule, ...]
-    _operator: ClassVar[Operator]
+    _word: ClassVar[str]
 
-    def __init__(
-        self,
-        *rules: AnyRule,
-        name: str | None = None,
-        description: str | None = None,
-        cases_where: Where | None = None,
-        _origin: Origin = NOWHERE,
-    ) -> None:
-        super().__init__(name=name, description=description, cases_where=cases_where, _origin=_origin)
+    def __init__(self, *rules: AnyRule, **keys: Any) -> None:
+        """The keywords are the keys that every rule takes, such as `name` and `cases_where`."""
+        super().__init__(**keys)
         parts = [rule._node for rule in rules] if all(isinstance(rule, AnyRule) for rule in rules) else []
         object.__setattr__(self, "rules", rules)
-        object.__setattr__(self, "_node", compile_combination(self._operator, parts, self._given(), _origin))
+        object.__setattr__(self, "_node", compile_combination(self._word, parts, self._given(), self._origin))
 
 
 class And(_Combination):
     """`And(*rules)` flags the cases that all of the rules flag."""
 
-    _operator = "and"
+    _word = "and"
 
 
 class Or(_Combination):
     """`Or(*rules)` flags the cases that any of the rules flags."""
 
-    _operator = "or"
+    _word = "or"
 
 
 class Not(_Combination):
     """`Not(rule)` flags the cases that the rule does not."""
 
-    _operator = "not"
+    _word = "not"
 
 
-AnyRule = Rule | And | Or | Not
+class AllOf(_Combination):
+    """`AllOf(*rules)`: all of the rules must hold. It flags what `Or` flags."""
+
+    _word = "all_of"
+
+
+class AnyOf(_Combination):
+    """`AnyOf(*rules)`: one of the rules must hold. It flags what `And` flags."""
+
+    _word = "any_of"
+
+
+AnyRule = Rule | And | Or | Not | AllOf | AnyOf
 
 
 @dataclass(frozen=True)
 class RuleSet(Sequence[AnyRule]):
-    """Rules, with a rule file's top-level lists.
+    """Rules, with a rule file's top-level keys.
 
     `activities` declares activities that have yet to occur; `closed_by` names those that finish a case.
+    `timezone` is the zone of dates, of calendars that name none, and of the times that tables and pages show.
     """
 
     rules: Sequence[AnyRule]
     _: KW_ONLY
     activities: Labels = ()
     closed_by: Labels = ()
+    timezone: str | None = None
     _origin: Origin = field(default=NOWHERE, repr=False, compare=False)
     _doubt_declared: bool = field(default=False, repr=False, compare=False)
     _plan: Plan = field(init=False, repr=False, compare=False)
@@ -127,7 +149,9 @@ class RuleSet(Sequence[AnyRule]):
     def __post_init__(self) -> None:
         rules = tuple(self.rules) if is_list(self.rules) else (self.rules,)
         if not all(isinstance(rule, AnyRule) for rule in rules):
-            raise RuleError("a RuleSet holds Rule, And, Or and Not objects. Pass dicts to check() or load_rules().")
+            raise RuleError(
+                "a RuleSet holds Rule objects and their combinations. Pass dicts to check() or load_rules()."
+            )
         object.__setattr__(self, "rules", rules)
         problems = []
         for key in ("activities", "closed_by"):
@@ -136,10 +160,15 @@ class RuleSet(Sequence[AnyRule]):
                 object.__setattr__(self, key, () if labels in ((), []) else some_texts(labels))
             except Error as error:
                 problems.append(f"{self._origin.at(key)}{key}: {error}")
+        try:
+            zone = None if self.timezone is None else one_text(self.timezone)
+            parse_zone(zone or "UTC")
+        except Error as error:
+            problems.append(f"{self._origin.at('timezone')}timezone: {error}")
         nodes = tuple(rule._node for rule in self.rules)
         if problems := [*problems, *_repeated_names(nodes)]:
             raise RuleError(*problems)
-        plan = Plan(nodes, tuple(self.activities), tuple(self.closed_by), self._origin, self._doubt_declared)
+        plan = Plan(nodes, tuple(self.activities), tuple(self.closed_by), zone, self._origin, self._doubt_declared)
         object.__setattr__(self, "_plan", plan)
 
     def __len__(self) -> int:
@@ -154,6 +183,15 @@ class RuleSet(Sequence[AnyRule]):
     def __getitem__(self, index: slice) -> RuleSet: ...
     def __getitem__(self, index: int | slice) -> AnyRule | RuleSet:
         return replace(self, rules=self.rules[index]) if isinstance(index, slice) else self.rules[index]
+
+
+ANY_DELAY: dict[str, Any] = {"at_least": timedelta(0)}
+"""The window of a rule that is there for its delays: on any clock, each trigger then has its nearest partner."""
+
+
+def clause_of(rule: AnyRule) -> Clause:
+    assert isinstance(rule._node, Clause)
+    return rule._node
 
 
 def plan_of(rules: RuleSet) -> Plan:

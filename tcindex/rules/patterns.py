@@ -54,7 +54,12 @@ class SourceFirst:
     """No target comes before the first source."""
 
 
-Check = Link | Count | Choice | Edge | Span | Substitute | SourceFirst
+@dataclass(frozen=True)
+class Holds:
+    """A formula is true of the trace, or of every rolling window in it."""
+
+
+Check = Holds | Link | Count | Choice | Edge | Span | Substitute | SourceFirst
 
 
 @dataclass(frozen=True)
@@ -70,6 +75,10 @@ class Pattern:
     delta: str = ""
     """For the paper's queries: the window key that `delta` stands for."""
     occurrences: tuple[int, int] = (1, ENDLESS)
+
+    @property
+    def needs_partner(self) -> bool:
+        return any(not link.forbidden for link in self.links)
 
     @property
     def links(self) -> list[Link]:
@@ -131,6 +140,7 @@ PATTERNS = {
         Pattern("init", (Edge(last=False),), (), ("activity",), timed=False),
         Pattern("end", (Edge(last=True),), (), ("activity",), timed=False),
         Pattern("duration", (Span(),), (), ()),
+        Pattern("holds", (Holds(),), (), ()),
     )
 }
 

@@ -8,10 +8,10 @@ from functools import cached_property
 from typing import Any, Literal, TypeGuard, TypeVar
 
 from tcindex.model.durations import format_duration
-from tcindex.model.texts import unused_name
-from tcindex.model.times import ENDLESS
+from tcindex.model.texts import counted, unused_name
+from tcindex.model.times import DAY_MS, ENDLESS
 from tcindex.rules import keys
-from tcindex.rules.conditions import Condition
+from tcindex.rules.conditions import Selector
 from tcindex.rules.keys import KEYS, Key
 from tcindex.rules.lengths import Length
 from tcindex.rules.patterns import Pattern
@@ -36,17 +36,6 @@ class Origin:
 NOWHERE = Origin()
 
 
-@dataclass(frozen=True)
-class Selector:
-    """The events that count as one side of a rule."""
-
-    activities: tuple[str, ...] = ()
-    where: Condition | None = None
-
-    def __str__(self) -> str:
-        return " or ".join(self.activities) + (f" (with {self.where})" if self.where else "")
-
-
 @dataclass(frozen=True, eq=False)
 class _Keyed:
     values: dict[str, Any]
@@ -59,14 +48,15 @@ class _Keyed:
     @cached_property
     def scoped(self) -> bool:
         """Whether it applies to some cases only."""
-        return self[keys.CASES_WHERE] is not None
+        return any(key.name in self.values for key in keys.SCOPE)
 
     def _phrases(self) -> list[str]:
-        return [
-            key.phrase.format(key=name.replace("_", " "), value=self._word(key))
-            for name, key in KEYS.items()
-            if name in self.values and key.phrase
-        ]
+        return [phrase for key in KEYS.values() if (phrase := self._phrase(key))]
+
+    def _phrase(self, key: Key[Any]) -> str:
+        if key.name not in self.values:
+            return ""
+        return key.phrase.format(key=key.name.replace("_", " "), value=self._word(key))
 
     def _word(self, key: Key[Any]) -> str:
         return key.kind.word(self.values[key.name])
@@ -74,13 +64,13 @@ class _Keyed:
 
 @dataclass(frozen=True, eq=False)
 class Clause(_Keyed):
-    """One pattern. If it has one activity, that is its target. `low` and `high` are milliseconds."""
+    """One pattern. If it has one activity, that is its target."""
 
     pattern: Pattern
     source: Selector
     target: Selector
-    low: int
-    high: int
+    shortest: Length | None
+    longest: Length | None
     least: int
     most: int
     same: tuple[str, ...]
@@ -90,7 +80,26 @@ class Clause(_Keyed):
     def plain(self) -> bool:
         """Whether it names single activities and nothing that only the traces can tell."""
         single = len(self.source.activities) <= 1 and len(self.target.activities) <= 1
-        return single and not self.same and all(KEYS[name].indexed for name in self.values)
+        return single and not (self.same or self.in_dates) and all(KEYS[name].indexed for name in self.values)
+
+    @cached_property
+    def low(self) -> int:
+        """The window's bounds in milliseconds."""
+        return self.shortest.millis if self.shortest else 0
+
+    @cached_property
+    def high(self) -> int:
+        return self.longest.millis if self.longest else ENDLESS
+
+    @cached_property
+    def in_dates(self) -> bool:
+        months = any(length and length.months is not None for length in (self.shortest, self.longest))
+        return months or self[keys.CLOCK] == "dates"
+
+    @cached_property
+    def tests_some(self) -> bool:
+        """Whether only evaluating it tells which cases trigger it."""
+        return any(self[key] for key in (keys.THAT, keys.IF_MISSING, keys.PER))
 
     @property
     def different(self) -> tuple[str, ...]:
@@ -100,10 +109,23 @@ class Clause(_Keyed):
     def windowed(self) -> bool:
         return self.low > 0 or self.high < ENDLESS
 
-    def duration(self, millis: int, parts: int = 5) -> str:
-        """As this rule would write it: days are ambiguous on a calendar with hours."""
+    @cached_property
+    def in_hours(self) -> bool:
+        """Days are ambiguous on a calendar with hours."""
         calendar = self[keys.CALENDAR]
-        return format_duration(millis, parts, days=not (calendar and calendar.has_hours))
+        return calendar is not None and calendar.has_hours
+
+    def duration(self, millis: int, parts: int = 5) -> str:
+        """As this rule would write it."""
+        if self.in_dates:
+            return counted(millis // DAY_MS, "open day" if self[keys.CALENDAR] else "day")
+        return format_duration(millis, parts, days=not self.in_hours)
+
+    def length(self, length: Length) -> str:
+        if length.months is None:
+            return self.duration(length.millis)
+        years, months = divmod(length.months, 12)
+        return counted(length.months, "month") if months or not years else counted(years, "year")
 
     def __str__(self) -> str:
         sides = " → ".join(str(side) for side in (self.source, self.target) if side.activities)
@@ -111,25 +133,38 @@ class Clause(_Keyed):
 
     def _word(self, key: Key[Any]) -> str:
         value = self[key]
-        return self.duration(value.millis) if isinstance(value, Length) else super()._word(key)
+        return self.length(value) if isinstance(value, Length) else super()._word(key)
+
+    def _phrase(self, key: Key[Any]) -> str:
+        if key is keys.CLOCK and self.in_dates:
+            return "by date"
+        if key is keys.CALENDAR and self[key] and not self.in_dates:
+            return "of open time"
+        return super()._phrase(key)
 
 
 Operator = Literal["and", "or", "not"]
+OPERATORS: dict[str, Operator] = {"and": "and", "or": "or", "not": "not", "all_of": "or", "any_of": "and"}
+"""By the word that a rule uses. If all parts must hold, a case is flagged by any that flags it."""
 
 
 @dataclass(frozen=True, eq=False)
 class Combination(_Keyed):
     """The intersection, union or complement of what its parts flag."""
 
-    operator: Operator
+    word: str
     parts: tuple[Node, ...]
     depth: int
 
+    @property
+    def operator(self) -> Operator:
+        return OPERATORS[self.word]
+
     def __str__(self) -> str:
         parts = [f"({part})" for part in self.parts]
-        return " ".join(
-            [f"not {parts[0]}" if self.operator == "not" else f" {self.operator} ".join(parts), *self._phrases()]
-        )
+        infix = self.word in ("and", "or")
+        joined = f" {self.word} ".join(parts) if infix else f"{self.word.replace('_', ' ')} {', '.join(parts)}"
+        return " ".join([joined, *self._phrases()])
 
 
 Node = Clause | Combination
@@ -154,6 +189,7 @@ class Plan:
     rules: tuple[Node, ...]
     activities: tuple[str, ...] = ()
     closed_by: tuple[str, ...] = ()
+    timezone: str | None = None
     origin: Origin = NOWHERE
     doubt_declared: bool = False
     """Whether a declared activity that the index has never seen deserves a warning."""

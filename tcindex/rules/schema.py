@@ -22,7 +22,7 @@ def rule_schema() -> Schema:
         for word in COMBINATORS
     ]
     calendars = {"type": "object", "additionalProperties": reference("calendar")}
-    top = (list_of(rule), calendars, LABELS, LABELS, {"type": "string"})
+    top = (list_of(rule), calendars, LABELS, LABELS, {"type": "string"}, {"type": "string"})
     return {
         "$schema": "https://json-schema.org/draft/2020-12/schema",
         "title": "tcindex rule file",

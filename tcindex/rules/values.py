@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import re
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from typing import Any
 
 from tcindex.errors import Error, shown
@@ -15,7 +15,8 @@ def one_text(value: object) -> str:
         raise Error("expected plain text. If it holds a colon or brackets, put it in quotes.")
     if value is None or not (text := as_text(value)):
         raise Error("it has no value. Give one, or remove the key.")
-    return text
+    # No log has this character, and evidence marks its blanks with it.
+    return text.replace("\0", "\ufffd")
 
 
 def some_texts(value: Any) -> tuple[str, ...]:
@@ -31,3 +32,16 @@ def whole_number(value: object) -> int:
     if not re.fullmatch(r"[0-9]{1,12}", text):
         raise Error(f"{shown(text)} is not a count. Write a whole number from 0 up.")
     return int(text)
+
+
+def one_of(*words: str) -> Callable[[object], str]:
+    def read(value: object) -> str:
+        if (word := one_text(value).lower()) not in words:
+            raise Error(f"cannot use {shown(value)}. Write {' or '.join(words)}.")
+        return word
+
+    return read
+
+
+def truth(value: object) -> bool:
+    return one_of("true", "false", "yes", "no")(value) in ("true", "yes")

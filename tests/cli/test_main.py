@@ -2,6 +2,7 @@
 
 import json
 import os
+import re
 import subprocess
 import sys
 
@@ -26,3 +27,4 @@ def test_check_loads_no_reader(example):
         [sys.executable, "-X", "importtime", *COMMAND[1:], "check", RULES], capture_output=True, text=True
     )
     assert "numpy" in imports.stderr and "polars" not in imports.stderr and "jinja2" not in imports.stderr
+    assert not re.search(r"\| +holidays$", imports.stderr, re.MULTILINE)

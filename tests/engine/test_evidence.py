@@ -11,7 +11,9 @@ import tcindex
 
 
 def leaves_of(rule):
-    children = [rule["not"]] if "not" in rule else rule.get("and", rule.get("or", []))
+    children = (
+        [rule["not"]] if "not" in rule else [part for word in reference.COMBINATORS for part in rule.get(word, [])]
+    )
     return [leaf for child in children for leaf in leaves_of(child)] if children else [rule]
 
 
@@ -22,6 +24,8 @@ def breaks(judge, i, j):
         return j is None or j in judge.b
     if name in ("init", "end"):
         return j == (0 if name == "init" else last) and j not in judge.b
+    if name == "holds":
+        return any(verdict == reference.FLAGGED and at == j for at, verdict, _ in judge.findings())
     if name == "duration":
         return (i, j) == (0, last)
     if name.endswith("choice"):
@@ -38,17 +42,8 @@ def breaks(judge, i, j):
         in_order = name in ("not_co_existence", "four_eyes") or (j == i + 1 if "chain" in name else i < j)
         return in_order and judge.match(i, j)
     # An obligation: the cited trigger has no match, and the cited partner, if any, misses the window.
-    reach = "chain" if "chain" in name else "alternate" if "alternate" in name else "any"
-    either = name.endswith("existence")
-    unanswered = i is not None and not any(
-        (either or judge.reaches(reach, i, k, judge.a)) and judge.match(i, k) for k in judge.b
-    )
-    unpreceded = j is not None and not any(
-        (either or judge.reaches(reach, k, j, judge.b)) and judge.match(k, j) for k in judge.a
-    )
-    lacking = (unanswered and not name.endswith("precedence")) or (
-        unpreceded and not name.endswith(("response", "responded_existence"))
-    )
+    cited = {"source": i, "target": j}
+    lacking = any(cited[side] is not None and cited[side] not in judge.served(side, way) for side, way in judge.links())
     return lacking and (None in (i, j) or not judge.fits(i, j))
 
 
@@ -69,17 +64,20 @@ def test_evidence_cites_real_events_that_break_the_rule(data, sizes, cut, now):
             assert sorted(entry.case for entry in evidence) == result.cases
             assert result.evidence(2) == evidence[:2]
             for entry in evidence:
+                assert "None" not in entry.reason and "\0" not in entry.reason
+                if "'per'" in str(rule):
+                    continue
                 trace = traces[entry.case]
                 sources, targets = (
                     [at for at, event in enumerate(trace) if event[:2] == (name, micros(time))] if time else [None]
                     for name, time in ((entry.source, entry.source_time), (entry.target, entry.target_time))
                 )
-                assert sources and targets and "None" not in entry.reason, entry
-                if entry.source_time and entry.target_time:
+                assert sources and targets, entry
+                if entry.source_time and entry.target_time and "paused_by" not in str(rule):
                     assert entry.elapsed_ms == abs(
                         micros(entry.target_time) // 1000 - micros(entry.source_time) // 1000
                     )
                 if "'not'" not in str(rule):
-                    judges = [reference.Judge(leaf, trace, "millisecond", None) for leaf in leaves_of(rule)]
+                    judges = [reference.Judge(leaf, trace, reference.Setting()) for leaf in leaves_of(rule)]
                     broken = [judge for judge in judges if judge.verdict() == reference.FLAGGED]
                     assert any(breaks(judge, i, j) for judge in broken for i in sources for j in targets), (rule, entry)

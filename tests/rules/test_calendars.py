@@ -36,3 +36,19 @@ def test_a_calendar_reaches_far_dates():
     friday, calendar = 1_709_294_400 * 10**6, Calendar(timezone="Europe/Amsterdam", days="mon-fri", hours="09:00-17:00")
     tcindex.ingest(table([("c", "A", friday, {}), ("c", "B", friday + weeks * 7 * 24 * HOUR, {})]))
     assert flagged(Rule("EXACT", "A", "B", delta=f"{weeks * 40}h", calendar=calendar)) == [["c"]]
+
+
+def test_public_holidays_by_country_and_subdivision():
+    """From Friday 3 to Tuesday 7 January 2025. The 6th is a holiday in Bavaria, but not in Berlin."""
+    friday = 1_735_905_600 * 10**6
+    tcindex.ingest(table([("c", "A", friday, {}), ("c", "B", friday + 96 * HOUR, {})]))
+    for holidays, days in [
+        ({"country": "DE", "subdivision": "BE"}, 2),
+        ({"country": "de", "subdivision": "by"}, 1),
+        (["2025-01-03", {"country": "DE", "subdivision": "BY"}], 0),
+    ]:
+        calendar = Calendar(days="mon-fri", holidays=holidays)
+        assert flagged(Rule("EXACT", "A", "B", delta=f"{days}d", clock="dates", calendar=calendar)) == [["c"]]
+    for holidays, advice in [({"country": "Holland"}, "ISO 3166"), ({"country": "DE", "subdivision": "BYY"}, "'BY'")]:
+        with pytest.raises(tcindex.Error, match=advice):
+            Calendar(holidays=holidays)

@@ -55,6 +55,13 @@ def declared(line):
         ("Exactly1[A] | |", "existence(A) min 1 max 1"),
         ("Exclusive Choice[A, B] |A.x is J | |", "exclusive_choice(A (with x = J) → B (with x = J))"),
         ("Init[A] | |", "init(A)"),
+        ("Response[A, B] | |T.x > A.x and T.y is K |", "response(A → B (with y = K)) where target.x > source.x"),
+        ("Precedence[A, B] | |(T.x + 1) * 2 <= A.a:b |", 'precedence(A → B) where (source.x + 1) * 2 <= target["a:b"]'),
+        (
+            "Response[A, B] | |T.x is not A.x or T.y in (J, K) |",
+            'response(A → B) where target.x != source.x or (target.y == "J" or target.y == "K")',
+        ),
+        ("Init[A] |A.x > A.y and A.z = 10-5 |", "init(A (with A.x > A.y and z = 10-5))"),
         ("Init[A] # it starts here", "init(A)"),
         ("Init[Step #2] |A.x is #3 | #why", "init(Step #2 (with x = #3))"),
         ("Response[A, B] | | |0,1,h # as agreed", "response(A → B) within 1h"),
@@ -74,7 +81,6 @@ def test_declare(line, meaning):
         "Respons[A, B] | | |",
         "Response2[A, B]",
         "Response[A] | | |",
-        "Response[A, B] | |T.x > A.x |",
         "Response[A, B] |T.x is 1 | |",
         "Response[A, B] | |same x or T.x is 1 |",
         "Response[A, B] | | |0,3,y",
@@ -89,7 +95,8 @@ def test_declare(line, meaning):
         "Absence[A, 1]",
         "Init[A] Init[B]",
         "Response[A, B] |A.x is J A.y > 1 | |",
-        "Response[A, B] |A.x * 2 > 1 | |",
+        "Response[A, B] |A.x > T.x | |",
+        "Succession[A, B] | |T.x > A.x |",
         "Response[A, B] | |same x T.y is 1 |",
         "bind A",
     ],
@@ -106,6 +113,11 @@ def test_syntax_is_not_swallowed_into_a_value(value):
         flagged(load(f"Absence[A] |A.x is {value} |", "m.decl"))
     model = f'Absence[A] |A.x is "{value}" |\nAbsence[A] |A.x is Wait - User |\nAbsence[A] |A.x is R & D, east |'
     assert flagged(load(model, "m.decl")) == [[], ["c"], ["d"]]
+
+
+def test_an_event_s_attributes_are_compared_with_each_other():
+    tcindex.ingest(table([("c", "A", 0, {"x": "3", "y": "2"}), ("d", "A", 0, {"x": "4", "y": "1"}), ("e", "A", 0, {})]))
+    assert flagged(load("Absence[A] |A.x > 2 * A.y |\nAbsence[A] |A.x = 1 + 2 |", "m.decl")) == [["d"], ["c"]]
 
 
 def test_a_declare_model_is_checked_and_warns_of_unseen_activities(example):

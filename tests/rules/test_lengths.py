@@ -23,6 +23,9 @@ from tcindex import Not, Rule
         ("PT90M", "1h 30m"),
         ("1h30min", "1h 30m"),
         ("0ms", "0s"),
+        ("P1M", "1 month by date"),
+        ("P1Y6M", "18 months by date"),
+        ("2 Years", "2 years by date"),
         (timedelta(hours=25), "1d 1h"),
     ],
 )
@@ -34,9 +37,8 @@ def test_durations(written, normal):
     ("written", "advice"),
     [
         (5, "5s, 5m"),
-        ("2 months", "30d"),
-        ("P1M", "30d"),
-        ("1y", "365d"),
+        ("1M", "months or minutes"),
+        ("1.5 months", "whole number of months"),
         ("0.5ms", "whole"),
         ("-1h", "4h"),
         ("P", "4h"),

@@ -18,9 +18,14 @@ def validator():
     return jsonschema.Draft202012Validator(schema)
 
 
-@given(strategies.rules(1000, calendar=True))
+@given(strategies.rules(1000, calendar=True) | strategies.leaves(1000, "holds"))
 def test_the_schema_accepts_what_the_loader_does(validator, rule):
-    document = json.loads(json.dumps({"rules": [rule]}, default=lambda delay: f"{delay.microseconds // 1000}ms"))
+    document = json.loads(
+        json.dumps(
+            {"rules": [rule]},
+            default=lambda delay: f"{delay.microseconds // 1000}ms" if delay.microseconds else f"{delay.days * 24}h",
+        )
+    )
     assert len(tcindex.load_rules(document)) == 1
     validator.validate(document)
 

@@ -10,6 +10,7 @@ from unittest import mock
 import polars as pl
 import pytest
 import reference
+from reference_clocks import EPOCH, MICROSECOND
 from strategies import ACTIVITIES
 
 import tcindex
@@ -66,7 +67,7 @@ def table(log):
 
 
 def stored(path):
-    """The index's content, in the form of `reference.traces_of`."""
+    """The index's content, in the form of `reference.content`."""
     with tcindex.open(path) as index:
         return {
             case: [(e.activity, micros(e.timestamp), e.attributes) for e in index.trace(case)] for case in index.cases()
@@ -74,22 +75,24 @@ def stored(path):
 
 
 def micros(time):
-    return (time - reference.EPOCH) // reference.MICROSECOND
+    return (time - EPOCH) // MICROSECOND
 
 
-def check(index, rules, now=None, closed_by=()):
-    moment = None if now is None else reference.EPOCH + now * reference.MICROSECOND
-    document = {"rules": rules, "activities": ACTIVITIES, "closed_by": list(closed_by)}
-    with warnings.catch_warnings():
-        # A generated log may have no number for a rule to compare with.
-        warnings.filterwarnings("ignore", ".*is a number")
-        return index.check(document, now=moment, allow_unknown=True)
+def moment(micros):
+    return None if micros is None else EPOCH + micros * MICROSECOND
 
 
-def assert_agrees(path, log, rules, granularity="millisecond", now=None, closed_by=()):
+def check(index, rules, now=None, closed_by=(), zone="UTC", **options):
+    document = {"rules": rules, "activities": ACTIVITIES, "closed_by": list(closed_by), "timezone": zone}
+    # Drawn rules are often doubtful on a drawn log.
+    with warnings.catch_warnings(action="ignore", category=UserWarning):
+        return index.check(document, now=moment(now), allow_unknown=True, **options)
+
+
+def assert_agrees(path, log, rules, granularity="millisecond", now=None, closed_by=(), zone="UTC"):
     with tcindex.open(path) as index:
-        results = check(index, rules, now, closed_by)
+        results = check(index, rules, now, closed_by, zone)
     for rule, result in zip(rules, results, strict=True):
-        expected = reference.answer(rule, log, granularity, now, closed_by)
+        expected = reference.answer(rule, log, reference.Setting(granularity, now, closed_by, zone))
         assert (result.cases, result.pending, result.triggered) == expected, rule
         assert len(result) == len(result.cases)

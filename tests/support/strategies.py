@@ -3,13 +3,17 @@
 from datetime import timedelta
 
 from hypothesis import strategies as st
-from reference import TICKS, WEEKDAYS
+from reference import TICKS
+from reference_clocks import WEEKDAYS
+from reference_formulas import OF_PAIRS, OF_TRACES, OF_WINDOWS
 
 ACTIVITIES = ["A", "B", "C", "D"]
 CASES = ["007", "7", "NA", "c", "é", "x y"]
 HOUR = TICKS["hour"]
 # Friday 2024-03-29 and 2024-10-25, noon UTC: the clocks change in Europe that weekend.
 BEFORE_CLOCK_CHANGES = [1_711_713_600 * 10**6, 1_729_857_600 * 10**6]
+# 2024-01-30 and 2023-12-31, 23:00 UTC, which is the next date in Amsterdam.
+MONTH_ENDS = [1_706_655_600 * 10**6, 1_704_063_600 * 10**6]
 
 PAPER = ["MAX", "MIN", "EXACT", "MAXP", "MINP", "EXACTP"]
 SUBSTITUTES = ["MAXS", "MINS", "EXACTS"]
@@ -20,7 +24,9 @@ ORDER = [
 ]
 MATCHING = [*PAPER, *ORDER, "responded_existence", "co_existence", "not_co_existence"]
 UNARY = ["existence", "absence", "init", "end"]
-PATTERNS = [*MATCHING, *SUBSTITUTES, *UNARY, "choice", "exclusive_choice", "four_eyes", "duration"]
+PATTERNS = [*MATCHING, *SUBSTITUTES, *UNARY, "choice", "exclusive_choice", "four_eyes", "duration", "holds"]
+NEEDING_PARTNERS = [name for name in MATCHING if name not in PAPER and not name.startswith("not_")]
+PER = ["response", "precedence", "not_response", "not_precedence", "responded_existence", "four_eyes", "holds"]
 
 activity = st.sampled_from(["A", "A", "B", "B", "C"])
 attributes = st.fixed_dictionaries(
@@ -39,19 +45,28 @@ tests = st.sampled_from(
         {"amount": {"gt": 5}},
         {"amount": {"ge": 7.5, "lt": 10}},
         {"amount": {"le": "7.5"}, "resource": {"ne": ["bo", "cy"]}},
+        {"resource": {"like": ["?o", "a*"]}},
+        {"activity": {"ne": "A"}},
+        {"case": ["7", "c", "NA"]},
+        {"timestamp": {"le": "2024-03-30", "ne": "1970-01-01"}},
+        {"timestamp": {"outside": {"hours": {"thu": ["00:00-02:00"], "sat": ["09:00-17:00"]}}}},
     ]
 )
 conditions = tests | st.lists(tests, min_size=2, max_size=2)
-calendars = st.fixed_dictionaries(
-    {
-        "timezone": st.sampled_from(["Europe/Amsterdam", "America/New_York", "UTC"]),
-        "hours": st.dictionaries(
-            st.sampled_from(WEEKDAYS[4:] + WEEKDAYS[:1]),
-            st.sampled_from([["09:00-17:00"], ["00:00-24:00"], ["01:00-04:00", "13:30-18:00"]]),
-            min_size=1,
-        ),
-        "holidays": st.lists(st.sampled_from(["2024-03-30", "2024-10-28"]), unique=True),
-    }
+zones = st.sampled_from(["Europe/Amsterdam", "America/New_York", "UTC"])
+some_activities = st.sampled_from(ACTIVITIES) | st.lists(
+    st.sampled_from(ACTIVITIES), min_size=2, max_size=3, unique=True
+)
+_OPTIONAL = {
+    "timezone": zones,
+    "holidays": st.lists(st.sampled_from(["2024-03-30", "2024-10-28", "2024-02-29"]), unique=True),
+}
+_WEEKEND = st.sampled_from(WEEKDAYS[3:] + WEEKDAYS[:1])
+_SPANS = st.sampled_from([["09:00-17:00"], ["00:00-24:00"], ["01:00-04:00", "13:30-18:00"]])
+calendars = st.fixed_dictionaries({"hours": st.dictionaries(_WEEKEND, _SPANS, min_size=1)}, optional=_OPTIONAL)
+whole_days = st.fixed_dictionaries({"days": st.lists(_WEEKEND, min_size=2, unique=True)}, optional=_OPTIONAL)
+scopes = st.sampled_from(
+    [{"cases_with": "C"}, {"cases_without": ["C", "D"]}, {"cases_with": ["B", "C"], "cases_without": "C"}]
 )
 
 
@@ -67,48 +82,71 @@ def logs(time, min_size=1, max_size=40):
 
 
 @st.composite
-def leaves(draw, step, pattern=None, plain=False, calendar=False):
+def leaves(draw, step, pattern=None, plain=False, calendar=False, dates=False, having=()):
+    """Unless `plain`, a rule has each key that it can take now and then, and those in `having` always."""
     pattern = pattern or draw(st.sampled_from(PATTERNS))
     rule = {"pattern": pattern}
 
-    def sometimes(key, values):
-        if not plain and draw(st.integers(0, 4)) == 4:
+    def sometimes(key, values, allowed=True):
+        if allowed and (key in having or (not plain and draw(st.integers(0, 5)) == 5)):
             rule[key] = draw(values)
 
-    def duration():
-        return timedelta(microseconds=step * draw(st.integers(0, 6)))
+    def lengths():
+        counts = sorted(draw(st.integers(0, 6)) for _ in range(2))
+        if dates == "months":
+            return [
+                timedelta(counts[0]) if draw(st.integers(0, 3)) == 3 else f"{counts[0] // 4} months",
+                f"{1 + counts[1] // 4} months",
+            ]
+        return [timedelta(microseconds=step * count) for count in counts]
 
     sides = {"activity": "where"} if pattern in UNARY else {"source": "source_where", "target": "target_where"}
-    for side, where in sides.items() if pattern != "duration" else ():
+    for side, where in sides.items() if pattern not in ("duration", "holds") else ():
         rule[side] = draw(activity | st.sampled_from(ACTIVITIES))
-        sometimes(side, st.lists(st.sampled_from(ACTIVITIES), min_size=2, max_size=3, unique=True))
+        sometimes(side, some_activities)
         sometimes(where, conditions)
     if pattern in PAPER + SUBSTITUTES:
-        rule["delta"] = duration()
-    elif pattern not in ("init", "end"):
-        windows = [["within"], ["at_least"], ["at_least", "within"], ["exactly"]] + [[]] * (pattern != "duration")
-        rule |= zip(draw(st.sampled_from(windows)), sorted([duration(), duration()]), strict=False)
+        window = ["delta"]
+    elif pattern in ("init", "end", "holds"):
+        window = draw(st.sampled_from([[], ["in_any"]])) if pattern == "holds" else []
+    else:
+        windows = [["within"], ["at_least"], ["at_least", "within"], ["exactly"]]
+        window = draw(st.sampled_from(windows + [[]] * (pattern != "duration" and not dates)))
+    rule |= zip(window, lengths()[-len(window) :], strict=False)
+    if pattern == "holds":
+        rule["that"] = draw(st.sampled_from(list(OF_WINDOWS if window else OF_TRACES)))
     if pattern == "existence":
         rule |= draw(st.sampled_from([{}, {}, {"min": 2}, {"max": 1}, {"max": 0}, {"min": 1, "max": 2}]))
-    if pattern == "four_eyes":
-        sometimes("attribute", st.just("amount"))
-    if pattern in MATCHING and not plain:
-        both = ["resource", "amount"]
-        choices = [{"same": both[:1]}, {"different": both[1:]}, {"same": both}, {"different": both}]
-        rule |= draw(st.sampled_from([{}, {}, {}, *choices, {"same": ["amount"], "different": ["resource"]}]))
-    if calendar and pattern not in ("init", "end"):
-        rule["calendar"] = draw(calendars)
+
+    sometimes("attribute", st.just("amount"), pattern == "four_eyes")
+    sometimes("one_to_one", st.just(True), pattern in ("response", "precedence"))
+    sometimes("per", st.sampled_from(["resource", "resource", "amount", "activity"]), pattern in PER)
+    paired, shared = pattern in [*MATCHING, "four_eyes"], "one_to_one" not in rule
+    sometimes("same", st.sampled_from([["resource"], ["amount"], ["resource", "amount"]]), pattern in MATCHING)
+    free = [name for name in ("amount", "resource", "case") if name not in (*rule.get("same", []), rule.get("per"))]
+    if free:
+        sometimes("different", st.sampled_from([free[:1], free[:2], free[-1:]]), pattern in MATCHING and shared)
+    sometimes("match", st.sampled_from(list(OF_PAIRS)), paired and shared)
+    sometimes("until", some_activities, paired and "chain" not in pattern)
+    sometimes("if_missing", st.just("pass"), pattern in NEEDING_PARTNERS and shared and window)
+
+    if window and dates:
+        rule |= {"clock": "dates"} if dates != "months" else {}
+        rule |= {"calendar": draw(whole_days)} if draw(st.booleans()) else {}
+    elif window:
+        rule |= {"calendar": draw(calendars | whole_days)} if calendar else {}
+        sometimes("paused_by", some_activities | tests)
+        if "paused_by" in rule and draw(st.booleans()):
+            rule["resumed_by"] = draw(some_activities | tests)
     sometimes("cases_where", conditions)
-    return rule
+    return rule | (draw(scopes) if not plain and draw(st.integers(0, 7)) == 7 else {})
 
 
 def rules(step, **options):
     def combinations(children):
         several = st.lists(children, min_size=1, max_size=3)
-        scope = {"cases_where": conditions}
-        return st.one_of(
-            st.fixed_dictionaries({key: value}, optional=scope)
-            for key, value in (("and", several), ("or", several), ("not", children))
-        )
+        parts = {"not": children} | dict.fromkeys(("and", "or", "all_of", "any_of"), several)
+        scope = {"cases_where": conditions, "cases_without": st.just("C")}
+        return st.one_of(st.fixed_dictionaries({key: value}, optional=scope) for key, value in parts.items())
 
     return st.recursive(leaves(step, plain=True) | leaves(step, **options), combinations, max_leaves=4)

@@ -8,7 +8,7 @@ from unittest import mock
 
 import reference
 import strategies
-from helpers import TUNINGS, assert_agrees, stored, table, tuned
+from helpers import TUNINGS, assert_agrees, moment, stored, table, tuned
 from hypothesis import settings
 from hypothesis import strategies as st
 from hypothesis.stateful import RuleBasedStateMachine, initialize, invariant, precondition, rule
@@ -77,7 +77,7 @@ class History(RuleBasedStateMachine):
     def stream(self, file, batch_size):
         with tcindex.Writer(self.path, batch_size=batch_size) as writer:
             for case, activity, time, attributes in file + file[:1]:
-                writer.add(case, activity, reference.EPOCH + time * reference.MICROSECOND, **attributes)
+                writer.add(case, activity, moment(time), **attributes)
         self.log = reference.appended(self.log, file + file[:1])
 
     @precondition(lambda self: self.log)
@@ -98,7 +98,7 @@ class History(RuleBasedStateMachine):
 
     @invariant()
     def agrees(self):
-        assert stored(self.path) == reference.traces_of(self.log)
+        assert stored(self.path) == reference.content(self.log)
         assert reference.counts(self.log).items() <= vars(self.reader.stats()).items()
         assert_agrees(self.path, self.log, RULES)
 

@@ -9,7 +9,8 @@ from rich.text import Text
 
 from tcindex.engine.timeline import Event, Explanation
 from tcindex.model.durations import format_duration
-from tcindex.output.wording import counted, moment
+from tcindex.model.texts import counted
+from tcindex.output.wording import moment
 from tcindex.reports.terminal.console import STYLES, literal, new_table, print_line, print_table
 
 
@@ -33,12 +34,14 @@ def print_case(explanation: Explanation, console: Console) -> None:
             notes.setdefault(place, []).append(
                 Text.assemble((verdict.status, STYLES[verdict.status]), literal(f" {verdict.rule}: {reason}"))
             )
-    table = new_table("Time (UTC)", "Gap", "Event", numbers=["Gap"])
+    table = new_table(f"Time ({explanation.timezone})", "Gap", "Event", numbers=["Gap"])
     for place, event in enumerate(events):
         own = _pairs({name: value for name, value in event.attributes.items() if name not in constant})
         heading = Text.assemble(literal(event.activity, "bold"), literal(f"  {own}" if own else "", "dim"))
         gap = f"+{between(events[place - 1], event)}" if place else ""
-        table.add_row(moment(event.timestamp), gap, Text("\n  ").join([heading, *notes.get(place, [])]))
+        table.add_row(
+            moment(event.timestamp, explanation.timezone), gap, Text("\n  ").join([heading, *notes.get(place, [])])
+        )
     print_line(console)
     print_table(console, table)
     if verdicts:

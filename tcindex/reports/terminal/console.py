@@ -45,7 +45,10 @@ def new_table(*headers: str, numbers: Sequence[str] = ()) -> Table:
     for header in headers:
         numeric = header in numbers
         table.add_column(
-            header, justify="right" if numeric else "left", no_wrap=numeric or header == "Time (UTC)", overflow="fold"
+            header,
+            justify="right" if numeric else "left",
+            no_wrap=numeric or header.startswith("Time ("),
+            overflow="fold",
         )
     return table
 

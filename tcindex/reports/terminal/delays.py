@@ -7,33 +7,51 @@ from rich.console import Console
 from rich.text import Text
 
 from tcindex.model.arrays import Array
-from tcindex.model.durations import format_duration
-from tcindex.output.wording import counted, share
+from tcindex.model.texts import counted
+from tcindex.model.times import DAY_MS
+from tcindex.output.wording import share
 from tcindex.reports.histograms import delay_bins, percentiles
 from tcindex.reports.terminal.console import new_table, print_line, print_table
+from tcindex.rules import keys
+from tcindex.rules.plan import Clause
 
 _BAR_WIDTH = 40
 
 
-def print_delays(source: str, target: str, delays: Array, unanswered: int | None, console: Console) -> None:
+def print_delays(clause: Clause, delays: Array, unanswered: int | None, console: Console) -> None:
     """`unanswered` is None where all pairs are shown."""
-    pairing = f"every later {target} (all pairs)" if unanswered is None else f"the next {target}"
-    print_line(console, f"From each {source} to {pairing}: {counted(len(delays), 'delay')}", "bold")
+    span, lacking = _measured(clause, all_pairs=unanswered is None)
+    clock = "running time" if clause[keys.PAUSED_BY] else "open time" if clause[keys.CALENDAR] else ""
+    clock = "dates" if clause.in_dates else clock
+    print_line(console, f"{span}{', in ' + clock if clock else ''}: {counted(len(delays), 'delay')}", "bold")
     if unanswered:
-        print_line(console, f"Not shown: {counted(unanswered, source + ' event')} with no later {target}.")
+        print_line(console, f"Not shown: {counted(unanswered, lacking[0])} with no {lacking[1]}.")
     if not len(delays):
         return
     figures = percentiles(delays)
     table = new_table(*figures, numbers=list(figures))
-    table.add_row(*(format_duration(value, 2) for value in figures.values()))
+    table.add_row(*(clause.duration(value, 2) for value in figures.values()))
     print_line(console)
     print_table(console, table)
-    bins = delay_bins(delays, most=14)
+    bins = delay_bins(delays, most=14, finest=DAY_MS if clause.in_dates else 1)
     block = "█" if console.encoding.startswith("utf") else "#"
     width = max(10, min(_BAR_WIDTH, console.width - 45))
     table = new_table("From", "Under", "Count", "So far", "", numbers=["From", "Under", "Count", "So far"])
     for at, (count, so_far) in enumerate(zip(bins.counts, np.cumsum(bins.counts).tolist(), strict=True)):
         bar = Text(block * -(-count * width // max(bins.counts)), "cyan")
-        table.add_row(*map(format_duration, bins.edges[at : at + 2]), f"{count:,}", share(so_far, len(delays)), bar)
+        table.add_row(*map(clause.duration, bins.edges[at : at + 2]), f"{count:,}", share(so_far, len(delays)), bar)
     print_line(console)
     print_table(console, table)
+
+
+def _measured(clause: Clause, all_pairs: bool) -> tuple[str, tuple[str, str]]:
+    """From what to what; and what is left out for want of what."""
+    if not clause.pattern.links:
+        return f"From each case's start to {str(clause.target) or 'its end'}", ("case", str(clause.target))
+    link = clause.pattern.links[0]
+    trigger, partner = (clause.source, clause.target)[:: 1 if link.trigger == "source" else -1]
+    nearest, every = {"later": ("next", "later"), "earlier": ("last", "earlier"), "either": ("nearest", "other")}[
+        link.direction
+    ]
+    pairing = f"every {every} {partner} (all pairs)" if all_pairs else f"the {nearest} {partner}"
+    return f"From each {trigger} to {pairing}", (f"{trigger} event", f"{every} {partner}")

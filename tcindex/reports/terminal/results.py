@@ -8,7 +8,8 @@ from rich.console import Console
 
 from tcindex.engine.answers import Answer
 from tcindex.model.durations import format_duration
-from tcindex.output.wording import counted, moment
+from tcindex.model.texts import counted
+from tcindex.output.wording import moment
 from tcindex.reports.summary import summary_rows
 from tcindex.reports.terminal.console import STYLES, literal, new_table, print_line, print_table
 
@@ -42,7 +43,7 @@ def print_answers(answers: Sequence[Answer], evidence_limit: int | None, console
 
 
 def _print_evidence(answer: Answer, limit: int, console: Console) -> None:
-    entries = answer.evidence(limit)
+    entries, zone = answer.evidence(limit).entries(), answer.run.setting.zone
     extent = (
         f"the worst {len(entries):,} of {answer.count:,} cases"
         if len(entries) < answer.count
@@ -50,10 +51,13 @@ def _print_evidence(answer: Answer, limit: int, console: Console) -> None:
     )
     print_line(console)
     print_line(console, f"{answer.name}: {extent}", "bold")
-    table = new_table("Case", "From (UTC)", "To (UTC)", "Off by", "Why", numbers=["Off by"])
+    table = new_table("Case", f"From ({zone})", f"To ({zone})", "Off by", "Why", numbers=["Off by"])
     for entry in entries:
         over = "–" if entry.over_ms is None else format_duration(entry.over_ms, 2)
         table.add_row(
-            *map(literal, (entry.case, moment(entry.source_time), moment(entry.target_time), over, entry.reason))
+            *map(
+                literal,
+                (entry.case, moment(entry.source_time, zone), moment(entry.target_time, zone), over, entry.reason),
+            )
         )
     print_table(console, table)

@@ -5,7 +5,8 @@ from __future__ import annotations
 from rich.console import Console
 
 from tcindex.engine.stats import Stats
-from tcindex.output.wording import counted, moment, size
+from tcindex.model.texts import counted
+from tcindex.output.wording import moment, size
 from tcindex.reports.terminal.console import literal, new_table, print_line, print_table
 
 

@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+import json
+import keyword
 import re
 from dataclasses import dataclass
 
@@ -9,6 +11,7 @@ from tcindex.errors import Error, shown
 from tcindex.model import limits
 from tcindex.model.texts import as_number, as_text
 from tcindex.rules.conditions import Comparison, Condition
+from tcindex.rules.formulas import parse_pair_formula
 
 _TOKEN = re.compile(r""""[^"]*"|(?<!\w)'[^']*'|<=|>=|!=|==|&&|[<>=(),]|(?:(?!&&)[^\s<>=(),!"])+|\S""")
 _SIGNS = {"<": "lt", "<=": "le", ">": "gt", ">=": "ge", "=": "in", "==": "in", "!=": "ne"}
@@ -19,12 +22,19 @@ _ARITHMETIC = re.compile(r"(?:[*+]|\s[-/])\s*[0-9.]+$|\s(?:same|different)\s")
 _SYNTAX = re.compile(r"[,;&#^%*+]|\s[-/]|[-/]\s|\s(?:is|in|not|same|different|xor|then)\b|^(?:not|is)\b", re.IGNORECASE)
 
 
+_FIELD = re.compile(r"\b([ATB])\.([^\W\d](?:[\w:.]*\w)?)", re.IGNORECASE)
+_CALCULATION = re.compile(r"[\s0-9.()+*/@-]+(?:[<>=!]=|[<>=]|\bis(?:\s+not)?\b)[\s0-9.()+*/@-]+", re.IGNORECASE)
+_AS_FORMULA = {"lt": "<", "le": "<=", "gt": ">", "ge": ">=", "in": "==", "ne": "!="}
+
+
 @dataclass(frozen=True)
 class _Atom:
     subject: str
-    """`A` or `T` for a comparison; `same` or `different` for a correlation."""
+    """The events that it speaks of: `A`, `T` or `AT`. Or it is a correlation: `same` or `different`."""
     attribute: str
     comparison: Comparison | None = None
+    formula: str = ""
+    """What it says, as a formula of a match."""
 
 
 _Alternatives = list[list[_Atom]]
@@ -35,31 +45,40 @@ class DataCondition:
     where: Condition | None
     same: list[str]
     different: list[str]
+    match: str | None
 
 
-def parse_data_condition(text: str, subject: str) -> DataCondition:
-    """`subject` is the event that this slot may speak of: A, the activation, or T, the target."""
-    alternatives = _Parser(text).parse() if text.strip() else [[]]
-    allowed = {"A"} if subject == "A" else {"T", "same", "different"}
-    if any(atom.subject not in allowed for alternative in alternatives for atom in alternative):
-        raise Error(
-            f"cannot honour {shown(text.strip())}: an activation condition may speak only of A., "
-            "and a target condition only of T., same and different."
-        )
-    correlations = {frozenset(atom for atom in atoms if not atom.comparison) for atoms in alternatives}
-    if len(correlations) > 1:
+def parse_data_condition(text: str, subject: str, trigger: str = "source") -> DataCondition:
+    """`subject` is the event that this slot is for: A, the activation, or T, the target. A is the `trigger` side."""
+    sides = {"A": trigger, "T": "target" if trigger == "source" else "source"}
+    alternatives = _Parser(text, sides).parse() if text.strip() else [[]]
+    if subject == "A" and any(atom.subject != "A" for atoms in alternatives for atom in atoms):
+        raise Error(f"cannot honour {shown(text.strip())}: an activation condition may speak only of A.")
+    if len({frozenset(atom for atom in atoms if not atom.formula) for atoms in alternatives}) > 1:
         raise Error(f"cannot honour {shown(text.strip())}: join same and different with and, not with or.")
-    tests = tuple(tuple(atom.comparison for atom in atoms if atom.comparison) for atoms in alternatives)
     same, different = (
         [atom.attribute for atom in alternatives[0] if atom.subject == kind] for kind in ("same", "different")
     )
-    return DataCondition(Condition(tests) if all(tests) else None, same, different)
+    tests = [[atom for atom in atoms if atom.formula] for atoms in alternatives]
+    if not all(tests):
+        return DataCondition(None, same, different, None)
+    if all(atom.subject == subject for atoms in tests for atom in atoms):
+        return DataCondition(_condition(tests), same, different, None)
+    # What speaks of the activation too is part of a match. Under an `or`, so is the rest.
+    own = [atom for atom in tests[0] if atom.subject == subject and len(tests) == 1]
+    match = " or ".join(" and ".join(atom.formula for atom in atoms if atom not in own) for atoms in tests)
+    return DataCondition(_condition([own]) if own else None, same, different, match)
+
+
+def _condition(tests: _Alternatives) -> Condition:
+    return Condition(tuple(tuple(atom.comparison for atom in atoms if atom.comparison) for atoms in tests))
 
 
 class _Parser:
     """Recursive descent, straight to a list of alternatives."""
 
-    def __init__(self, text: str) -> None:
+    def __init__(self, text: str, sides: dict[str, str]) -> None:
+        self._sides = sides
         self._text = text
         self._tokens = list(_TOKEN.finditer(text))
         self._at = 0
@@ -85,6 +104,8 @@ class _Parser:
         return alternatives
 
     def _term(self, depth: int) -> _Alternatives:
+        if calculation := self._calculation():
+            return [[calculation]]
         if depth < limits.RULE_DEPTH and self._accept("("):
             inner = self._any_of(depth + 1)
             self._expect(")")
@@ -99,7 +120,35 @@ class _Parser:
             raise self._unreadable()
         self._doubtful = []
         comparison = Comparison(attribute, *self._test(), tuple(self._doubtful))
-        return [[_Atom(_SUBJECTS[subject.upper()], attribute, comparison)]]
+        field, sign = self._field(subject, attribute), _AS_FORMULA[comparison.operator]
+        tests = [f"{field} {sign} {json.dumps(value, ensure_ascii=False)}" for value in comparison.values]
+        formula = f"({' or '.join(tests)})" if sign == "==" and len(tests) > 1 else " and ".join(tests)
+        return [[_Atom(_SUBJECTS[subject.upper()], attribute, comparison, formula)]]
+
+    def _calculation(self) -> _Atom | None:
+        """A comparison with arithmetic or with two attributes, if that is what comes next."""
+        end, depth = 0, 0
+        while (word := self._peek(end)) and (depth or word not in _JOINS):
+            end, depth = end + 1, depth + (word == "(") - (word == ")")
+        text = self._text[self._tokens[self._at].start() : self._tokens[self._at + end - 1].end()] if end else ""
+        shape, fields = _FIELD.sub("@", text), _FIELD.findall(text)
+        # A sign, a date or a code such as 10-5 is no arithmetic, and what follows `is` is by default text.
+        calculates = re.search(r"[@0-9)]\s*[*+]|[@0-9)]\s+[-/]\s", shape) and not re.search("[a-zA-Z]", shape)
+        if not (_CALCULATION.fullmatch(shape) and fields and (len(fields) > 1 or calculates)):
+            return None
+        self._at += end
+        signs = re.sub(r"(?i)\bis\s+not\b", "!=", shape)
+        pieces = re.sub(r"(?i)\bis\b|(?<![<>=!])=(?!=)", "==", signs).split("@")
+        formula = pieces[0] + "".join(
+            self._field(*field) + rest for field, rest in zip(fields, pieces[1:], strict=True)
+        )
+        subject = "".join(sorted({_SUBJECTS[name.upper()] for name, _ in fields}))
+        return _Atom(subject, text, Comparison(text, "holds", (), formula=parse_pair_formula(formula)), formula)
+
+    def _field(self, subject: str, attribute: str) -> str:
+        side = self._sides[_SUBJECTS[subject.upper()]]
+        plain = attribute.isidentifier() and not keyword.iskeyword(attribute)
+        return f"{side}.{attribute}" if plain else f"{side}[{json.dumps(attribute, ensure_ascii=False)}]"
 
     def _test(self) -> tuple[str, tuple[str, ...]]:
         if operator := _SIGNS.get(self._peek()):
@@ -126,8 +175,8 @@ class _Parser:
     def _value(self, until: tuple[str, ...]) -> str:
         if re.match(r"[atb]\.\w+(?![\w.])", self._peek()):
             raise Error(
-                f"cannot honour {shown(self._text.strip())}: it compares two attributes. "
-                "Use same or different, or put a plain value in quotes."
+                f"cannot honour {shown(self._text.strip())}: attributes can be compared only by "
+                "names without spaces. Use same or different, or put a plain value in quotes."
             )
         first, value = self._at, self._words(until)
         quoted = self._at == first + 1 and self._tokens[first][0][0] in "'\""

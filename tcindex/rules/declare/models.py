@@ -23,7 +23,7 @@ _COUNTED = ("existence", "absence", "exactly")
 _TEMPLATES = {
     name.replace("_", ""): name
     for name, pattern in PATTERNS.items()
-    if not pattern.delta and name not in ("duration", "four_eyes")
+    if not pattern.delta and name not in ("duration", "four_eyes", "holds")
 } | {"exactly": "existence", "notrespondedexistence": "not_co_existence"}
 
 
@@ -83,15 +83,15 @@ def _keys(match: re.Match[str], declared: set[str]) -> dict[str, Any]:
     link = pattern.checks[0]
     if not isinstance(link, Link):
         return keys | {"source_where": activation, "target_where": activation}
-    partner = parse_data_condition(target_text, "T")
-    if len(pattern.triggers) > 1 and not link.forbidden and (activation or partner.where):
+    partner = parse_data_condition(target_text, "T", link.trigger)
+    if len(pattern.triggers) > 1 and not link.forbidden and (activation or partner.where or partner.match):
         raise Error(
             f"cannot honour A. and T. conditions on {match[1].strip()}, where both activities activate. "
             "Write its two directions as separate constraints."
         )
     sides = (activation, partner.where) if link.trigger == "source" else (partner.where, activation)
     keys["source_where"], keys["target_where"] = sides
-    return keys | {"same": partner.same or None, "different": partner.different or None}
+    return keys | {"same": partner.same or None, "different": partner.different or None, "match": partner.match}
 
 
 def _slots(text: str, lacks_target: bool) -> tuple[str, str, str]:

@@ -1,0 +1,93 @@
+"""What one check knows: its snapshot, its setting, and what it has worked out so far."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Hashable
+from dataclasses import dataclass
+from datetime import UTC, tzinfo
+from typing import Any, TypeVar
+
+from tcindex.engine.scales import Dates, OpenTime, Scale, Ticks
+from tcindex.model.traces import OWN_FIELDS, RESOURCE
+from tcindex.rules import keys
+from tcindex.rules.calendars import Opening
+from tcindex.rules.plan import Clause
+from tcindex.store.snapshot import Snapshot
+
+T = TypeVar("T")
+
+UNSEEN = 0xFFFFFFFF
+"""The id of an activity that the index does not have."""
+
+_KEPT_BYTES = 512 << 20
+
+
+@dataclass(frozen=True)
+class Setting:
+    """`now` is in microseconds; None counts every case as finished."""
+
+    now: int | None = None
+    closed_by: tuple[str, ...] = ()
+    zone: tzinfo = UTC
+
+
+class Context:
+    def __init__(self, snapshot: Snapshot, setting: Setting | None = None) -> None:
+        self.snapshot = snapshot
+        self.segments = snapshot.segments
+        self.catalog = snapshot.catalog
+        self.activity_ids = snapshot.catalog.activity_ids
+        self.tick_ms = snapshot.settings.tick_ms
+        self.setting = setting = setting or Setting()
+        self.now, self.zone = setting.now, setting.zone
+        self.doubts: list[str] = []
+        """What evaluating has brought up that the user should hear of."""
+        self._kept: dict[Hashable, Any] = {}
+        self._kept_bytes = 0
+        self._open_times: dict[Opening, OpenTime] = {}
+        self._dates: dict[Opening | None, Dates] = {}
+
+    def keep(self, key: Hashable, compute: Callable[[], T]) -> T:
+        """Work something out once for all the rules of this check, as far as memory allows. It must not be changed."""
+        try:
+            return self._kept[key]
+        except KeyError:
+            value = compute()
+        self._kept_bytes += sum(getattr(part, "nbytes", 0) for part in (value if isinstance(value, tuple) else [value]))
+        if self._kept_bytes > _KEPT_BYTES:
+            self._kept, self._kept_bytes = {}, 0
+        self._kept[key] = value
+        return value
+
+    def open_time(self, opening: Opening) -> OpenTime:
+        if opening not in self._open_times:
+            self._open_times[opening] = OpenTime(self.zone, opening)
+        return self._open_times[opening]
+
+    def dates(self, opening: Opening | None = None) -> Dates:
+        if opening not in self._dates:
+            self._dates[opening] = Dates(self.zone, opening)
+        return self._dates[opening]
+
+    def scale(self, clause: Clause) -> Scale:
+        calendar = clause[keys.CALENDAR]
+        if clause.in_dates:
+            return self.dates(calendar)
+        return self.open_time(calendar) if calendar else Ticks(1 if clause[keys.PAUSED_BY] else self.tick_ms)
+
+    def attribute_name(self, name: str) -> str:
+        """`resource` names the resource column, unless a log has another column of that very name.
+
+        The items of an XES list are stored as `list.item`. If they all have one key, the list's name will do.
+        """
+        catalog = self.catalog
+        if name == "resource" and (name in catalog.resource_columns or name not in catalog.attributes):
+            return RESOURCE
+        if name in catalog.attributes or name in OWN_FIELDS:
+            return name
+        inner = [known for known in catalog.attributes if known.startswith(name + ".")]
+        return inner[0] if len(inner) == 1 else name
+
+    def own_field(self, name: str) -> str | None:
+        """The name, if it means an event's activity, case or timestamp."""
+        return name if name in OWN_FIELDS and name not in self.catalog.attributes else None

@@ -1,0 +1,194 @@
+"""What a rule's clock counts: ticks, open time, or dates. Instants are microseconds since the epoch."""
+
+from __future__ import annotations
+
+from datetime import tzinfo
+from functools import cached_property
+
+import numpy as np
+
+from tcindex.model.arrays import Array, offsets_of
+from tcindex.model.times import DAY, DAY_MS, LATEST, year_of
+from tcindex.model.zones import Offsets
+from tcindex.rules.calendars import DAY_MINUTES, Opening
+
+_EPOCH_WEEKDAY = 3
+_SPARE_DAYS = 366
+_LAST_DAY = LATEST // DAY
+
+
+class Ticks:
+    def __init__(self, unit_ms: int) -> None:
+        self.unit_ms = unit_ms
+
+    def read(self, instants: Array) -> Array:
+        return instants // (self.unit_ms * 1000)
+
+    def last_moment(self, readings: Array) -> Array:
+        """The last millisecond at which the scale shows no more than each reading."""
+        return ((readings + 1) * self.unit_ms - 1) * 1000
+
+
+class _LaidOut:
+    """A scale that needs a table. It lays out only the days that it is asked about, and grows from there."""
+
+    def __init__(self, zone: tzinfo, opening: Opening | None) -> None:
+        self._zone = (opening and opening.zone) or zone
+        self._opening = opening
+        self._days = range(0)
+
+    def _cover(self, first: int, last: int) -> None:
+        if first not in self._days or last not in self._days:
+            ends = [first - _SPARE_DAYS, last + _SPARE_DAYS, *self._days[:1], *self._days[-1:]]
+            before, self._days = self._days, range(min(ends), max(ends) + 1)
+            self._offsets = Offsets(self._zone, self._days.start * DAY, self._days.stop * DAY)
+            self._lay_out(before)
+
+    def _cover_instants(self, instants: Array) -> None:
+        # A day either side allows for the zone.
+        self._cover(int(instants.min()) // DAY - 1, int(instants.max()) // DAY + 1)
+
+    def _grow(self) -> bool:
+        """Reach twice as far into the future, unless time ends first."""
+        if growing := self._days.stop <= _LAST_DAY:
+            self._cover(self._days.start, min(self._days.stop + len(self._days), _LAST_DAY))
+        return growing
+
+    def _lay_out(self, before: range) -> None:
+        """Readings must stay comparable with those made while the table had only the days `before`."""
+        raise NotImplementedError
+
+    def _without_holidays(self, days: Array) -> Array:
+        assert self._opening is not None
+        if not self._opening.holidays:
+            return days
+        holidays = self._opening.holidays.in_years(range(year_of(days[0] * DAY), year_of(days[-1] * DAY) + 1))
+        return days[~np.isin(days, np.array(holidays, "datetime64[D]").astype(np.int64))]
+
+
+class OpenTime(_LaidOut):
+    """Milliseconds inside a calendar's open hours."""
+
+    unit_ms = 1
+
+    def read(self, instants: Array) -> Array:
+        if not len(instants):
+            return instants
+        self._cover_instants(instants)
+        return self._read(instants // 1000)
+
+    def is_open(self, instants: Array) -> Array:
+        return self.read(instants + 1000) > self.read(instants)
+
+    def last_moment(self, readings: Array) -> Array:
+        if not len(readings):
+            return readings
+        while readings.max() >= self._read(np.array([self._days[-1] * DAY_MS]))[0] and self._grow():
+            pass
+        span = np.minimum(np.searchsorted(self._passed, readings, "right"), len(self._starts)) - 1
+        return (self._starts[span] + readings - self._passed[span]) * 1000
+
+    def _read(self, millis: Array) -> Array:
+        span = np.searchsorted(self._starts, millis, "right") - 1
+        return self._passed[span] + np.minimum(millis - self._starts[span], self._lengths[span])
+
+    def _lay_out(self, before: range) -> None:
+        anchor = np.array(before[:1], np.int64) * DAY_MS
+        shown = self._read(anchor).sum() if before else 0
+        starts, ends = (np.append((self._days.start - 10) * DAY_MS, edges) for edges in self._spans())
+        # Where spans overlap, the later one starts when the earlier ones have ended.
+        ends = np.maximum.accumulate(np.maximum(starts, ends))
+        self._starts = np.maximum(starts, np.append(starts[0], ends[:-1]))
+        self._lengths = ends - self._starts
+        self._passed = offsets_of(self._lengths)
+        self._passed += shown - self._read(anchor).sum()
+
+    def _spans(self) -> tuple[Array, Array]:
+        """Starts and ends in milliseconds. A span may open on the day before, in a zone that is a day behind."""
+        assert self._opening is not None
+        days = self._without_holidays(np.arange(self._days.start - 3, self._days.stop + 3))
+        weekdays = (days + _EPOCH_WEEKDAY) % 7
+        minutes = [
+            days[weekdays == weekday, None] * DAY_MINUTES + span
+            for weekday, spans in enumerate(self._opening.week)
+            for span in spans
+        ]
+        starts, ends = self._offsets.instant(np.concatenate(minutes) * 60_000_000).T // 1000
+        order = np.argsort(starts, kind="stable")
+        return starts[order], ends[order]
+
+
+class Dates(_LaidOut):
+    """Dates in a zone. With a calendar only its open dates count, and a closed one counts as the next open one."""
+
+    unit_ms = DAY_MS
+
+    @cached_property
+    def every_date(self) -> Dates:
+        """The same zone's dates, closed ones too."""
+        return Dates(self._zone, None)
+
+    def read(self, instants: Array) -> Array:
+        return self.counted(self.days(instants))
+
+    def days(self, instants: Array) -> Array:
+        """The local date of each instant, in days since the epoch."""
+        if not len(instants):
+            return instants
+        self._cover_instants(instants)
+        return self._offsets.local(instants) // DAY
+
+    def midnight(self, days: Array) -> Array:
+        """The instant at which each of these dates starts."""
+        if not len(days):
+            return days
+        self._cover_instants(days * DAY)
+        return self._offsets.instant(days * DAY)
+
+    def counted(self, days: Array) -> Array:
+        if self._opening is None or not len(days):
+            return days
+        self._cover(int(days.min()), int(days.max()))
+        return self._open_before[days - self._days.start]
+
+    def day_of(self, readings: Array) -> Array:
+        """The open date that has each reading."""
+        if self._opening is None or not len(readings):
+            return readings
+        while readings.max() >= self._open_before[-1] and self._grow():
+            pass
+        return self._days.start + np.searchsorted(self._open_before, readings, "right") - 1
+
+    def last_moment(self, readings: Array) -> Array:
+        return self.midnight(np.minimum(self.day_of(readings), _LAST_DAY) + 1) - 1000
+
+    def _lay_out(self, before: range) -> None:
+        if self._opening is not None:
+            shown = self._open_before[0] if before else 0
+            days = self._without_holidays(np.arange(self._days.start, self._days.stop))
+            is_open = np.zeros(len(self._days), bool)
+            is_open[days - self._days.start] = np.array(list(map(bool, self._opening.week)))[
+                (days + _EPOCH_WEEKDAY) % 7
+            ]
+            self._open_before: Array = offsets_of(is_open)
+            self._open_before += shown - self._open_before[before.start - self._days.start if before else 0]
+
+
+Scale = Ticks | OpenTime | Dates
+
+
+def months_later(days: Array, months: int) -> Array:
+    """Each date moved on by whole months. A month that is too short gives its last day.
+
+    >>> months_later(np.array(["2024-01-31", "2024-02-29"], "datetime64[D]").astype(int), 1).astype("datetime64[D]")
+    array(['2024-02-29', '2024-03-29'], dtype='datetime64[D]')
+    """
+    if len(days) > 2 * (span := int(np.ptp(days)) + 1 if len(days) else 0):
+        # There are fewer dates than events, and NumPy's calendar is slow.
+        first = int(days.min())
+        return months_later(np.arange(first, first + span), months)[days - first]
+    month = days.astype("datetime64[D]").astype("datetime64[M]")
+    start, moved, following = (
+        (month + step).astype("datetime64[D]").astype(np.int64) for step in (0, months, months + 1)
+    )
+    return np.minimum(moved + days - start, following - 1)
