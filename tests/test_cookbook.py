@@ -1,0 +1,83 @@
+"""Every recipe flags a trace that breaks it, and spares one that comes as close as it may."""
+
+import re
+from datetime import datetime
+from pathlib import Path
+
+import pytest
+from helpers import ROOT, micros, table
+
+import tcindex
+
+RECIPES = {
+    re.search(r"name: ([^,\n]+)", text)[1]: text
+    for text in re.findall(r"^```yaml\n(.*?)^```$", (ROOT / "docs" / "cookbook.md").read_text("utf-8"), re.S | re.M)
+}
+# A trace that passes and one that is flagged. An event is `Activity[@UTC time in 2024] name=value ...`.
+TRACES = {
+    # Sunday 31 March is followed by Easter Monday. 23:30 UTC on 29 February is 1 March in Amsterdam.
+    "answer within a month": ("Request@02-29T23:30; Answer@04-02T21:59", "Request@01-31T12:00; Answer@02-29T23:00"),
+    "next business day": ("Deposit@07-03T15:00; Release@07-06T03:59", "Deposit@07-02T15:00; Release@07-04T04:00"),
+    "penalty on day 60": ("Notify@02-29T23:00; Penalty@04-29T22:00", "Notify@02-29T23:00; Penalty@04-29T21:59"),
+    "in time where given": ("Screen", "Screen@03-01T09:00; Antibiotics@03-01T10:01"),
+    "cooling off": ("Sign@03-01T23:00; Collect@03-16T00:00", "Sign@03-01T00:00; Collect@03-15T23:00"),
+    "paid by the due date": (
+        "Invoice due=2024-03-10; Pay@03-10T23:59",
+        "Invoice due=2024-03-10; Pay@03-11T00:00",
+    ),
+    "resolved in time": (
+        "Open@03-01T15:00 priority=high; Ask@03-01T16:00; Note@03-04T10:00; Reply@03-05T09:00; Resolve@03-05T12:00",
+        "Open@03-01T15:00 priority=low; Ask@03-01T16:00; Reply@03-04T09:00; Resolve@03-05T16:01",
+    ),
+    "five days of our time": (
+        "Open status=New; Ask@03-02T00:00 status=Waiting; Work@03-20T00:00 status=Active; Close@03-24T00:00",
+        "Open status=New; Ask@03-02T00:00 status=Waiting; Work@03-20T00:00 status=Active; Close@03-24T00:01",
+    ),
+    "no ping-pong": ("Work team=a; Work team=a; Work team=b; Work team=c", "Work team=a; Work team=b; Work team=a"),
+    "no return in 30 days": ("Discharge; Admit@04-01T00:00", "Discharge; Admit@03-31T23:00"),
+    "shipped or cancelled": ("Order; Cancel; Order; Ship", "Order; Order; Ship"),
+    "no payment under a block": ("Block; Unblock; Pay", "Block; Unblock; Block; Pay"),
+    "approved as it stands": ("Approve; Change; Approve; Pay", "Approve; Change; Pay"),
+    "each invoice cleared": ("Invoice; Invoice; Clear; Clear", "Clear; Invoice; Invoice; Clear"),
+    "three-way match": (
+        "Order quantity=0.3; Receive quantity=0.1; Receive quantity=0.2; Invoice quantity=0.3",
+        "Order quantity=10; Receive quantity=8; Invoice quantity=10",
+    ),
+    "within five percent": (
+        "Order item=a price=100; Order item=b price=5; Invoice item=a price=105",
+        "Order item=a price=100; Order item=b price=106; Invoice item=a price=106",
+    ),
+    "paid in full": ("Bill amount=9; Write_off", "Bill amount=9; Remind fee=1; Pay paid=9"),
+    "enough signatures": (
+        "Sign amount=20000 role=clerk resource=ann; Sign role=clerk resource=bo",
+        "Sign amount=20000 role=clerk resource=ann; Sign role=clerk resource=ann",
+    ),
+    "no duplicate payment": (
+        "Pay vendor=v invoice=1 amount=5; Pay@03-03T00:00 vendor=v invoice=2 amount=5",
+        "Pay@03-02T00:00 vendor=v invoice=1 amount=5.00",
+    ),
+    "cash limit": (
+        "Withdraw customer=c amount=6000; Withdraw@05-01T00:00 customer=c amount=6000",
+        "Withdraw@03-31T00:00 customer=c amount=4000.01",
+    ),
+    "separate duties": ("Change_bank vendor=v resource=ann; Pay vendor=v resource=bo", "Pay vendor=v resource=ann"),
+    "no posting out of hours": ("Post@05-31T16:59", "Post@05-30T10:00"),
+}
+
+
+def events(case, trace):
+    for event in trace.split("; "):
+        head, *attributes = event.split()
+        activity, _, time = head.partition("@")
+        when = micros(datetime.fromisoformat(f"2024-{time or '03-01T00:00'}Z"))
+        yield case, activity.replace("_", " "), when, dict(attribute.split("=") for attribute in attributes)
+
+
+@pytest.mark.parametrize("name", RECIPES)
+def test_recipe(name):
+    passing, flagged = TRACES[name]
+    tcindex.ingest(table([*events("passing", passing), *events("flagged", flagged)]))
+    Path("rules.yaml").write_text(RECIPES[name], "utf-8")
+    with tcindex.open() as index:
+        [result] = index.check("rules.yaml")
+    assert result.cases == [entry.case for entry in result.evidence()] == ["flagged"]
