@@ -64,11 +64,16 @@ def labels_of(ids: Array, segments: Segments) -> list[str]:
     return labels.tolist()
 
 
+def label_order(ids: Array, segments: Segments) -> Array:
+    """Python sorts here: it gains from each segment's sorted run, and NumPy's quicksort can crash on strings."""
+    return np.array(sorted(range(len(ids)), key=labels_of(ids, segments).__getitem__), np.int64)
+
+
 def in_label_order(ids: Array, ranks: Array, segments: Segments, limit: int | None) -> Array:
     """The first `limit` places by falling rank, then by label. Within one segment, `ids` must be in that order."""
     firsts = [places[:limit] for _, places, _ in by_segment(ids, segments)]
     if len(firsts) <= 1:
         return firsts[0] if firsts else ids
     places = np.concatenate(firsts)
-    places = places[np.argsort(np.array(labels_of(ids[places], segments), np.dtypes.StringDType()), kind="stable")]
+    places = places[label_order(ids[places], segments)]
     return places[np.argsort(-ranks[places], kind="stable")][:limit]

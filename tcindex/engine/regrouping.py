@@ -9,7 +9,7 @@ from typing import Any, TypeVar
 import numpy as np
 
 from tcindex.engine.context import Context
-from tcindex.engine.labels import labels_of
+from tcindex.engine.labels import label_order
 from tcindex.engine.tracesets import SegmentTraces, TraceSet
 from tcindex.errors import Error, shown
 from tcindex.model import limits
@@ -136,6 +136,5 @@ def _break_ties(order: Array, differs: Array, loose: Regrouped) -> None:
     """Put simultaneous events in order of their case labels, which only one segment's numbers follow."""
     tied = np.flatnonzero(~(differs & np.append(differs[1:], True)))
     ids, of_event = np.unique(loose.case_ids(order[tied]), return_inverse=True)
-    labels = np.array(labels_of(ids, loose.context.segments), np.dtypes.StringDType())
-    rank = np.argsort(np.argsort(labels))[of_event]
+    rank = np.argsort(label_order(ids, loose.context.segments))[of_event]
     order[tied] = order[tied][np.lexsort((rank, np.cumsum(differs)[tied]))]
