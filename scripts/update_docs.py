@@ -21,7 +21,9 @@ def run(command: str, folder: Path) -> str:
     environment = {key: value for key, value in os.environ.items() if key not in ("TCINDEX_INDEX", "FORCE_COLOR")}
     environment |= {"PATH": f"{Path(sys.executable).parent}{os.pathsep}{os.environ['PATH']}", "COLUMNS": "100"}
     options = {"stdin": subprocess.DEVNULL, "stdout": subprocess.PIPE, "stderr": subprocess.STDOUT}
-    return subprocess.run(command, shell=True, cwd=folder, env=environment, encoding="utf-8", **options).stdout
+    output = subprocess.run(command, shell=True, cwd=folder, env=environment, encoding="utf-8", **options).stdout
+    # An index's revision is random.
+    return re.sub(r'(revision"?:? "?)[0-9a-f]{16}', r"\g<1>5f0c2a9e7b31d846", output)
 
 
 def with_example(folder: Path) -> Path:

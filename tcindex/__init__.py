@@ -4,8 +4,10 @@ The names in `__all__` are the public interface. The modules behind them may cha
 """
 
 from tcindex.engine.evidence import Evidence
+from tcindex.engine.groups import Group
 from tcindex.engine.stats import Stats
 from tcindex.engine.timeline import Event, Explanation
+from tcindex.engine.values import AttributeValues
 from tcindex.errors import Error, RuleError
 from tcindex.index import Index, open
 from tcindex.results import Delays, Pairs, Result, Results
@@ -26,12 +28,14 @@ __all__ = [
     "AllOf",
     "And",
     "AnyOf",
+    "AttributeValues",
     "Calendar",
     "Delays",
     "Error",
     "Event",
     "Evidence",
     "Explanation",
+    "Group",
     "Index",
     "IngestSummary",
     "Not",

@@ -2,35 +2,38 @@
 
 from __future__ import annotations
 
-import time
+import os
 import warnings
 import weakref
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from contextlib import AbstractContextManager, contextmanager
-from datetime import datetime
 from typing import Any, Self
 
 import numpy as np
 
-from tcindex.engine import casesets
+from tcindex.engine import routine
 from tcindex.engine.answers import answer
 from tcindex.engine.binding import activity_id, bind
-from tcindex.engine.context import Context, Setting
+from tcindex.engine.context import Context
 from tcindex.engine.delays import pairs_between
 from tcindex.engine.labels import KeptLabels
+from tcindex.engine.setting import Time, read_setting
+from tcindex.engine.slices import open_context
 from tcindex.engine.stats import Stats, activity_counts, collect_stats
 from tcindex.engine.timeline import Event, Explanation, judge_case, read_trace
-from tcindex.errors import Error
+from tcindex.engine.values import AttributeValues, attribute_values
+from tcindex.errors import Error, RuleError
 from tcindex.model.arrays import Array
 from tcindex.model.durations import Duration, parse_duration, to_ticks
 from tcindex.model.paths import PathLike, index_path
 from tcindex.model.texts import as_text
-from tcindex.model.times import ENDLESS, parse_instant, parse_zone
+from tcindex.model.times import ENDLESS
 from tcindex.model.traces import START
 from tcindex.output.files import Target, choose_format, refuse_inside, replacing
+from tcindex.reports.baseline import read_baseline
 from tcindex.results import Pairs, Result, Results
 from tcindex.rules.loader import Rules, load_leniently
-from tcindex.rules.model import ANY_DELAY, Labels, RuleSet, plan_of
+from tcindex.rules.model import ANY_DELAY, Labels, picked, plan_of
 from tcindex.store.environment import Environment
 from tcindex.store.reader import Reader
 from tcindex.store.snapshot import Snapshot
@@ -90,39 +93,58 @@ class Index:
         self,
         rules: Rules,
         *,
-        now: datetime | str | None = None,
+        now: Time | None = None,
         allow_unknown: bool = False,
         timezone: str | None = None,
+        since: Time | None = None,
+        before: Time | None = None,
+        where: Mapping[str, Any] | None = None,
+        names: Labels | None = None,
+        tags: Labels | None = None,
+        exceptions: PathLike | None = None,
+        baseline: PathLike | None = None,
+        strict: bool = False,
     ) -> Results:
         """Evaluate rules: a path, a `RuleSet`, or a list of rule objects or dicts. One result for each.
 
-        With `now` (a time, or "now"), cases are running until closed and may be pending. A name that the
-        index has never seen raises `tcindex.RuleError`; with `allow_unknown` it is a warning.
-        `timezone` serves rules that name none.
+        The keywords are the flags of `tcindex check`; `names` and `tags` are --rule and --tag. A name that the index
+        has never seen raises `tcindex.RuleError`, and with `strict` so does every warning.
         A rule that D answers costs O(log n + flagged cases); any other reads the activities that it names.
         """
+        every, problems = load_leniently(rules)
+        chosen = every if problems else picked(every, names, tags)
+        plan = plan_of(chosen)
+        setting = read_setting(plan, timezone, now, since, before, where)
         with self._snapshot() as snapshot:
-            rule_set, context = _bound(rules, snapshot, now, allow_unknown, timezone)
-            answers = answer(plan_of(rule_set), context, self._reader)
-        _warn(context.doubts)
-        return Results(map(Result, rule_set, answers))
+            context = open_context(snapshot, setting)
+            answers = answer(plan, context, self._reader, bind(plan, context, allow_unknown, problems))
+            if exceptions is not None:
+                from tcindex.readers.exceptions import read_exceptions
+
+                file = os.fspath(exceptions)
+                routine.accept(answers, read_exceptions(file, setting.zone), plan_of(every).names, file, context)
+            if baseline is not None:
+                routine.compare(answers, read_baseline(file := os.fspath(baseline)), file, context)
+        general = answers[0].run.warnings if answers else []
+        _warn([*general, *(text for found in answers for text in found.warnings)], strict)
+        return Results(map(Result, chosen, answers))
 
     def explain(
         self,
         case: str,
         rules: Rules | None = None,
         *,
-        now: datetime | str | None = None,
+        now: Time | None = None,
         allow_unknown: bool = False,
         timezone: str | None = None,
     ) -> Explanation:
         """A case's events and, with `rules`, each rule's verdict at the events that decide it."""
+        rule_set, problems = load_leniently([] if rules is None else rules)
+        plan, label = plan_of(rule_set), as_text(case)
         with self._snapshot() as snapshot:
-            label = as_text(case)
-            events = read_trace(snapshot, label)
-            rule_set, context = _bound([] if rules is None else rules, snapshot, now, allow_unknown, timezone)
-            _warn(context.doubts)
-            return Explanation(label, events, judge_case(plan_of(rule_set), context, label), context.zone)
+            events, context = read_trace(snapshot, label), Context(snapshot, read_setting(plan, timezone, now))
+            _warn([text for texts in bind(plan, context, allow_unknown, problems).values() for text in texts])
+            return Explanation(label, events, judge_case(plan, context, label), context.zone)
 
     def export(self, output: Target = None, format: str | None = None, *, verbatim: bool = False) -> None:
         """Write the stored events as csv, parquet or xes: to a path, a binary file, or standard output."""
@@ -143,11 +165,21 @@ class Index:
         with self._snapshot() as snapshot:
             return activity_counts(snapshot)[0]
 
+    def attributes(self) -> list[str]:
+        """The names of the attributes. It reads no trace."""
+        with self._snapshot() as snapshot:
+            return list(snapshot.catalog.attributes)
+
+    def values(self, attribute: str, top: int | None = None) -> AttributeValues:
+        """What an attribute holds; with `top`, only so many of its values are listed."""
+        with self._snapshot() as snapshot:
+            return attribute_values(as_text(attribute), Context(snapshot), top)
+
     def cases(self, activity: str | None = None) -> list[str]:
         """The sorted labels of the cases in which an activity occurs (the paper's O), or of all cases."""
         with self._snapshot() as snapshot:
             segments = snapshot.segments
-            cases = casesets.everything(segments)
+            cases = Context(snapshot).cases
             if activity is not None:
                 wanted = activity_id(as_text(activity), Context(snapshot))
                 cases = {number: live & segments[number].occurrences(wanted) for number, live in cases.items()}
@@ -203,21 +235,8 @@ class Index:
         return self._reader.snapshot(self._environment)
 
 
-def _bound(
-    rules: Rules, snapshot: Snapshot, now: datetime | str | None, allow_unknown: bool, timezone: str | None
-) -> tuple[RuleSet, Context]:
-    rule_set, problems = load_leniently(rules)
-    plan = plan_of(rule_set)
-    zone, moment = parse_zone(plan.timezone or timezone or "UTC"), None
-    if timezone and parse_zone(timezone) != zone:
-        raise Error(f"the rules have the timezone {plan.timezone}, so {timezone} cannot apply. Leave one out.")
-    if now is not None:
-        moment = time.time_ns() // 1000 if str(now).strip().lower() == "now" else parse_instant(now, zone)
-    context = Context(snapshot, Setting(moment, plan.closed_by, zone))
-    context.doubts += bind(plan, context, allow_unknown, problems)
-    return rule_set, context
-
-
-def _warn(doubts: list[str]) -> None:
+def _warn(doubts: list[str], strict: bool = False) -> None:
+    if doubts and strict:
+        raise RuleError(*(f"{text} With --strict, that is an error." for text in dict.fromkeys(doubts)))
     for message in dict.fromkeys(doubts):
         warnings.warn(message, stacklevel=3)

@@ -3,19 +3,28 @@
 from __future__ import annotations
 
 from collections.abc import Iterator
+from contextlib import contextmanager
 from dataclasses import dataclass, fields
-from datetime import timedelta
+from datetime import datetime, timedelta
 from functools import cached_property
 from typing import TYPE_CHECKING, SupportsIndex, overload
 
+import numpy as np
+
 from tcindex.engine.answers import Answer
+from tcindex.engine.delays import all_delays, measured_delays
 from tcindex.engine.evidence import Evidence
+from tcindex.engine.groups import Group, grouping
+from tcindex.engine.planner import scope_of
 from tcindex.errors import Error
 from tcindex.model.arrays import Array
+from tcindex.model.texts import as_text
 from tcindex.output.files import Target, choose_format, path_of, refuse_inside, replacing
-from tcindex.reports.formats import FORMATS, Details, write_answers
+from tcindex.reports.findings import Findings
+from tcindex.reports.formats import FORMATS, Report, write_report
 from tcindex.reports.summary import summary_html
-from tcindex.rules.model import AnyRule
+from tcindex.rules.model import AnyRule, Labels
+from tcindex.rules.values import some_texts
 
 if TYPE_CHECKING:
     import pandas
@@ -23,7 +32,10 @@ if TYPE_CHECKING:
 
 
 class Result:
-    """One rule's answer. `len(result)` is the number of flagged cases. It stays valid after the index closes."""
+    """One rule's answer. `len(result)` is the number of flagged cases. It stays valid after the index closes.
+
+    `missing`, `due`, `groups` and `delays` read the index again, and raise `tcindex.Error` if it has changed.
+    """
 
     def __init__(self, rule: AnyRule, answer: Answer) -> None:
         self.name = answer.name
@@ -34,8 +46,54 @@ class Result:
 
     @property
     def total(self) -> int:
-        """How many cases the index had."""
+        """How many cases the index had, or its slice."""
         return self._answer.run.case_count
+
+    @property
+    def rate(self) -> float | None:
+        """Flagged ÷ triggered; None if no case triggered the rule."""
+        return self._answer.rate
+
+    @property
+    def fails(self) -> bool:
+        """Whether it makes `tcindex check` exit with 1, given `tolerate` and the baseline."""
+        return self._answer.fails
+
+    @property
+    def warnings(self) -> list[str]:
+        """Reasons to doubt this answer, including those that concern the whole check."""
+        return [*self._answer.warnings, *self._answer.run.warnings]
+
+    @property
+    def accepted(self) -> dict[str, str]:
+        """The reason for each case that an exception took out of `cases`."""
+        return dict(self._answer.accepted)
+
+    @property
+    def new(self) -> list[str] | None:
+        """The flagged cases that the baseline does not have; None without one."""
+        return self._answer.new
+
+    @property
+    def cleared(self) -> list[str] | None:
+        return self._answer.cleared
+
+    @cached_property
+    def missing(self) -> int | None:
+        """How many flagged cases have a trigger with no partner at any delay; None unless the rule requires one."""
+        with self._findings() as findings:
+            return findings.missing
+
+    @cached_property
+    def due(self) -> dict[str, datetime]:
+        """The last moment in time for each pending case that has a deadline and a running clock, soonest first."""
+        with self._findings() as findings:
+            return findings.due()
+
+    def groups(self, by: str) -> list[Group]:
+        """The triggered cases by an attribute, or by day, week, month, quarter or year."""
+        with self._findings() as findings:
+            return findings.breakdown.groups(grouping(by, findings.context))
 
     @cached_property
     def cases(self) -> list[str]:
@@ -64,14 +122,24 @@ class Result:
         """
         if limit is not None and (not isinstance(limit, int) or limit < 0):
             raise Error(f"limit is {limit!r}. Pass a count, or None for every case.")
-        return self._answer.evidence(limit).entries() if len(self) else []
+        if not len(self):
+            return []
+        with self._answer.run.reading() as context:
+            breaches = self._answer.breaches(context)
+            return breaches.table(breaches.worst(limit)).entries()
 
     def delays(self, *, all_pairs: bool = False) -> Delays:
         """The delays that the rule measures, flagged or not, on its own clock. It reads the index again.
 
         Each trigger counts with the partner that decides it or, with `all_pairs`, with every partner.
         """
-        return Delays(*self._answer.delays(all_pairs))
+        rule = self._answer.rule
+        with self._answer.run.reading_unchanged() as context:
+            cases = scope_of(rule, context)
+            delays, unanswered = (
+                (all_delays(rule, context, cases), None) if all_pairs else measured_delays(rule, context, cases)
+            )
+        return Delays(np.sort(delays), unanswered)
 
     def to_polars(self, evidence: bool = False) -> polars.DataFrame:
         """One row per flagged case: `rule`, `case` and, with `evidence`, the fields of `Evidence`."""
@@ -91,6 +159,11 @@ class Result:
             return self.to_polars(evidence).to_pandas()
         except ImportError as error:
             raise Error("to_pandas needs pandas and pyarrow. Install tcindex with its `pandas` extra.") from error
+
+    @contextmanager
+    def _findings(self) -> Iterator[Findings]:
+        with self._answer.run.reading_unchanged() as context:
+            yield Findings(self._answer, context)
 
     def _repr_html_(self) -> str:
         return summary_html([self._answer])
@@ -114,20 +187,26 @@ class Results(list[Result]):
         *,
         evidence: bool = False,
         worst: int = 10,
+        by: str | None = None,
+        columns: Labels | None = None,
         verbatim: bool = False,
     ) -> None:
         """Write a report as `tcindex check` does: to a path, a binary file, or standard output.
 
-        `format` is table, json, csv or html; by default the path's suffix tells. A page reads the index again, so
+        `format` is table, json, csv or html; by default the path's suffix tells. It reads the index again, so
         where others may write, check and write inside one `Index.snapshot()`.
         """
         form = choose_format(format, output, FORMATS)
         if not self:
             raise Error("there are no results to write. Check at least one rule.")
         answers = [result._answer for result in self]
-        refuse_inside(output, answers[0].run.reader.path)
-        with replacing(output) as file:
-            write_answers(answers, form, Details(evidence, worst, verbatim, path_of(output) is not None), file)
+        run, by, names = answers[0].run, by and as_text(by), list(some_texts(columns)) if columns else []
+        if any(answer.run is not run for answer in answers):
+            raise Error("these results come from several checks. Check the rules together.")
+        refuse_inside(output, run.reader.path)
+        with run.reading_unchanged() as context, replacing(output) as file:
+            report = Report(answers, context, evidence, worst, by, names, verbatim, path_of(output) is not None)
+            write_report(report, form, file)
 
     @overload
     def __getitem__(self, index: SupportsIndex) -> Result: ...

@@ -13,10 +13,9 @@ import tcindex
 
 _LISTING = Path(os.environ.get("TCINDEX_DATA", "unset"), "reported", "expected.json")
 ENTRIES = json.loads(_LISTING.read_text()) if _LISTING.exists() else {"TCINDEX_DATA": {}}
-NOT_YET = {"misspelt-value.decl"}
 
 
-@pytest.mark.parametrize("name", sorted(ENTRIES.keys() - NOT_YET))
+@pytest.mark.parametrize("name", sorted(ENTRIES))
 def test_reported_file(name):
     file, entry = shared("reported", name), ENTRIES[name]
     if file.suffix == ".decl":

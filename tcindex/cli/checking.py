@@ -11,6 +11,7 @@ import tcindex
 from tcindex.cli.messages import print_json, printing
 from tcindex.cli.options import (
     JUDGING,
+    SLICING,
     ClosedBy,
     Group,
     IndexPath,
@@ -21,27 +22,52 @@ from tcindex.cli.options import (
     flag,
     option,
     reading,
+    sliced,
 )
 from tcindex.cli.rule_flags import rule_flags, rule_from
 from tcindex.errors import Error
 from tcindex.model.paths import index_path
 from tcindex.output.files import refuse_inside
+from tcindex.rules.keys import TAGS
 
 _REPORTING: Group = {
     "format": (Annotated[str | None, option("table (the default), json, csv or html.", "FORMAT", "--format")], None),
     "output": (Output, None),
     "evidence": (Annotated[bool, flag("--evidence", "Say why each case is flagged, worst first.")], False),
     "worst": (Annotated[int, option("How many cases per rule a table or page gives evidence for.", "N", min=1)], 10),
+    "by": (
+        Annotated[str | None, option("Break down by an attribute, or day, week, month, quarter or year.", "NAME")],
+        None,
+    ),
+    "columns": (
+        Annotated[list[str] | None, option("In CSV, add this attribute. Repeatable.", "NAME", "--column")],
+        None,
+    ),
     "verbatim": (Verbatim, False),
     "exit_zero": (Annotated[bool, flag("--exit-zero", "Exit with status 0 even if cases are flagged.")], False),
 }
+_JUDGING: Group = {
+    **SLICING,
+    **JUDGING,
+    "exceptions": (
+        Annotated[Path | None, option("Accept the cases that this table gives a reason for.", "FILE")],
+        None,
+    ),
+    "baseline": (
+        Annotated[Path | None, option("An earlier JSON result. Only new cases then fail the check.", "FILE")],
+        None,
+    ),
+    "strict": (Annotated[bool, flag("--strict", "Make every warning an error.")], False),
+}
 
 
-@expanding(reporting=_REPORTING, judging=JUDGING)
+@expanding(reporting=_REPORTING, judging=_JUDGING)
 def check(
     rules: Annotated[Path, argument("A rule file: YAML, JSON or Declare's .decl.", "RULES")],
     *,
     index: IndexPath = None,
+    names: Annotated[list[str] | None, option("Check only this rule. Repeatable.", "NAME", "--rule")] = None,
+    tags: Annotated[list[str] | None, option("Check only the rules with this tag. Repeatable.", "TAG", "--tag")] = None,
     reporting: dict[str, Any],
     judging: dict[str, Any],
 ) -> None:
@@ -50,14 +76,13 @@ def check(
     \b
     Example:
       tcindex check rules.yaml --evidence
-      tcindex check rules.yaml --output report.html
+      tcindex check rules.yaml --since 2025-01-01 --by month --output report.html
+      tcindex check rules.yaml --baseline last-week.json --exceptions accepted.xlsx
     """
-    if (output := reporting["output"]) and rules.resolve() == output.resolve():
-        raise Error(f"--output {output} would overwrite the rules. Name another file.")
-    _report(rules, index, judging, **reporting)
+    _report(rules, index, judging | {"names": names, "tags": tags}, **reporting)
 
 
-@expanding(keys=rule_flags(), reporting=_REPORTING, judging=JUDGING)
+@expanding(keys=rule_flags(TAGS), reporting=_REPORTING, judging=_JUDGING)
 def query(
     pattern: Annotated[str, argument("Such as response, MAX or existence.", "PATTERN")],
     a: Annotated[str | None, argument("The source, or the pattern's one activity.", "A")] = None,
@@ -81,11 +106,14 @@ def query(
 
 
 def _report(rules: Any, index: Path | None, judging: dict[str, Any], exit_zero: bool, **reporting: Any) -> None:
+    for what, file in {"rules": rules, "exceptions": judging["exceptions"]}.items():
+        if (output := reporting["output"]) and isinstance(file, Path) and file.resolve() == output.resolve():
+            raise Error(f"--output {output} would overwrite the {what}. Name another file.")
     with reading(index) as opened:
-        results = opened.check(rules, **judging)
+        results = opened.check(rules, **sliced(judging))
         with printing():
             results.write(**reporting)
-    if any(results) and not exit_zero:
+    if any(result.fails for result in results) and not exit_zero:
         raise typer.Exit(1)
 
 

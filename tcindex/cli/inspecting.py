@@ -8,6 +8,7 @@ from typing import Annotated, Any
 from tcindex.cli.messages import print_json, printing
 from tcindex.cli.options import (
     JUDGING,
+    SLICING,
     TABLE_OR_JSON,
     IndexPath,
     Output,
@@ -19,10 +20,12 @@ from tcindex.cli.options import (
     flag,
     option,
     reading,
+    sliced,
 )
 from tcindex.cli.rule_flags import rule_flags, rule_from
 from tcindex.output.files import choose_format
 from tcindex.reports.histograms import percentiles
+from tcindex.reports.terminal.screen import Screen
 from tcindex.rules import keys
 from tcindex.rules.model import ANY_DELAY, clause_of
 
@@ -42,21 +45,30 @@ def explain(
       tcindex explain P-1042 --rules rules.yaml
     """
     from tcindex.reports.terminal.case import print_case
-    from tcindex.reports.terminal.console import console_for
 
     with reading(index) as opened:
         explanation = opened.explain(case, rules, **judging)
     with printing():
-        print_case(explanation, console_for())
+        print_case(explanation, Screen())
 
 
 _NO_PART_IN_DELAYS = (
     *keys.WINDOW,
-    *(keys.NAME, keys.DESCRIPTION, keys.MIN, keys.MAX, keys.ATTRIBUTE, keys.THAT, keys.IF_MISSING),
+    *(
+        keys.NAME,
+        keys.DESCRIPTION,
+        keys.TAGS,
+        keys.TOLERATE,
+        keys.MIN,
+        keys.MAX,
+        keys.ATTRIBUTE,
+        keys.THAT,
+        keys.IF_MISSING,
+    ),
 )
 
 
-@expanding(given=rule_flags(*_NO_PART_IN_DELAYS))
+@expanding(given=rule_flags(*_NO_PART_IN_DELAYS), slicing=SLICING)
 def delays(
     a: Annotated[str | None, argument("The earlier activity.", "A")] = None,
     b: Annotated[str | None, argument("The later activity.", "B")] = None,
@@ -67,6 +79,7 @@ def delays(
         str, option("Measure as this pattern does, such as precedence or duration.", "NAME")
     ] = "response",
     given: dict[str, Any],
+    slicing: dict[str, Any],
     timezone: Zone = None,
     form: TableOrJson = None,
 ) -> None:
@@ -79,13 +92,12 @@ def delays(
       tcindex delays Triage Antibiotics
       tcindex delays Complaint Reply --clock dates --calendar mon-fri --timezone Europe/Amsterdam
     """
-    from tcindex.reports.terminal.console import console_for
     from tcindex.reports.terminal.delays import print_delays
 
     form = choose_format(form, None, TABLE_OR_JSON)
     rule = rule_from(pattern, (a, b), given) | ANY_DELAY
     with reading(index) as opened:
-        [result] = opened.check(rule, timezone=timezone)
+        [result] = opened.check(rule, timezone=timezone, **sliced(slicing))
         found = result.delays(all_pairs=all_pairs)
     if form == "json":
         figures = {side: " or ".join(rule.get(side, [])) or None for side in ("source", "target")}
@@ -97,7 +109,7 @@ def delays(
         print_json(figures | counts | {"percentiles_ms": percentiles(found.elapsed_ms)})
     else:
         with printing():
-            print_delays(clause_of(result.rule), found.elapsed_ms, found.unanswered, console_for())
+            print_delays(clause_of(result.rule), found.elapsed_ms, found.unanswered, Screen())
 
 
 def stats(index: IndexPath = None, form: TableOrJson = None) -> None:
@@ -107,7 +119,6 @@ def stats(index: IndexPath = None, form: TableOrJson = None) -> None:
     Example:
       tcindex stats --format json
     """
-    from tcindex.reports.terminal.console import console_for
     from tcindex.reports.terminal.stats import print_stats
 
     form = choose_format(form, None, TABLE_OR_JSON)
@@ -117,7 +128,40 @@ def stats(index: IndexPath = None, form: TableOrJson = None) -> None:
         print_json(vars(figures))
     else:
         with printing():
-            print_stats(figures, console_for())
+            print_stats(figures, Screen())
+
+
+def values(
+    attribute: Annotated[str | None, argument("One attribute, to list its values.", "ATTRIBUTE")] = None,
+    index: IndexPath = None,
+    top: Annotated[int | None, option("List only the commonest values. In a table, 20 by default.", "N", min=1)] = None,
+    form: TableOrJson = None,
+) -> None:
+    """Show what the attributes hold, for writing conditions.
+
+    \b
+    Example:
+      tcindex values
+      tcindex values severity --format json
+    """
+    from tcindex.reports.terminal.values import FEW, print_attributes, print_values
+
+    as_json = choose_format(form, None, TABLE_OR_JSON) == "json"
+    with reading(index) as opened:
+        if attribute is None:
+            every = [opened.values(name, top or FEW) for name in opened.attributes()]
+            activities = len(opened.activities())
+        else:
+            every = [opened.values(attribute, top or (None if as_json else 20))]
+    if as_json:
+        entries = [vars(found) | {"values": [value._asdict() for value in found.values]} for found in every]
+        print_json({"attributes": entries} if attribute is None else entries[0])
+        return
+    with printing():
+        if attribute is None:
+            print_attributes(every, activities, Screen())
+        else:
+            print_values(every[0], Screen())
 
 
 def export(

@@ -30,6 +30,7 @@ for command in (
     checking.query,
     inspecting.explain,
     inspecting.delays,
+    inspecting.values,
     inspecting.stats,
     inspecting.export,
     writing.verify,

@@ -78,6 +78,23 @@ JUDGING: Group = {
     "timezone": (Zone, None),
     "allow_unknown": (Annotated[bool, flag("--allow-unknown", "Only warn about names that the index lacks.")], False),
 }
+SLICING: Group = {
+    "since": (Annotated[str | None, option("Only the cases that start at this ISO time or later.", "TIME")], None),
+    "before": (Annotated[str | None, option("Only the cases that start before this ISO time.", "TIME")], None),
+    "where": (
+        Annotated[
+            list[str] | None, option("Only the cases in which some event has this value. Repeatable.", "NAME=VALUE")
+        ],
+        None,
+    ),
+}
+
+
+def sliced(slicing: dict[str, Any]) -> dict[str, Any]:
+    """The options of SLICING as the library takes them."""
+    return slicing | {"where": name_values(slicing["where"] or [])}
+
+
 TABLE_OR_JSON = {".txt": "table", ".json": "json"}
 
 

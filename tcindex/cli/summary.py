@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from tcindex.model.texts import counted
 from tcindex.output.wording import moment, visible
+from tcindex.reports.terminal.screen import Screen
 from tcindex.writing.summary import IngestSummary
 
 _FILES_SHOWN = 5
@@ -50,9 +51,5 @@ def _say(line: str) -> None:
 
 
 def _print_preview(summary: IngestSummary) -> None:
-    from tcindex.reports.terminal.console import console_for, literal, new_table, print_table
-
-    table = new_table("Case", "Activity", "Time (UTC)")
-    for case, activity, time in summary.preview:
-        table.add_row(literal(case), literal(activity), moment(time))
-    print_table(console_for(), table)
+    rows = ([case, activity, moment(time)] for case, activity, time in summary.preview)
+    Screen().table(["Case", "Activity", "Time (UTC)"], rows)

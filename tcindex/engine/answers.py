@@ -2,22 +2,25 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
-from dataclasses import dataclass
-
-import numpy as np
+from dataclasses import dataclass, field
+from fractions import Fraction
+from types import MappingProxyType
 
 from tcindex.engine import casesets
-from tcindex.engine.context import Context, Setting
-from tcindex.engine.delays import all_delays, measured_delays
-from tcindex.engine.evidence import Breaches, EvidenceTable
+from tcindex.engine.binding import Doubts
+from tcindex.engine.casesets import CaseSet
+from tcindex.engine.context import Context
+from tcindex.engine.evidence import Breaches
 from tcindex.engine.labels import KeptLabels
-from tcindex.engine.planner import Verdict, count_triggered, decide, scope_of
-from tcindex.errors import Error
-from tcindex.model.arrays import Array
+from tcindex.engine.planner import Verdict, count_triggered, decide
+from tcindex.engine.setting import Setting
+from tcindex.engine.slices import open_context
+from tcindex.errors import Error, shown
 from tcindex.model.texts import Texts
-from tcindex.rules.plan import Node, Plan
+from tcindex.rules import keys
+from tcindex.rules.plan import Clause, Node, Plan, nodes
 from tcindex.store.reader import Reader
 
 
@@ -29,14 +32,19 @@ class Run:
     setting: Setting
     revision: str
     case_count: int
+    """In the slice."""
     labels: KeptLabels
     reader: Reader
+    warnings: list[str]
+    """Those that concern the whole check."""
+    files: dict[str, str] = field(default_factory=dict)
+    """The exceptions and the baseline, if they were given."""
 
     @contextmanager
     def reading(self) -> Iterator[Context]:
         """The index as it is now, which may be a later revision."""
         with self.reader.snapshot() as snapshot:
-            yield Context(snapshot, self.setting)
+            yield open_context(snapshot, self.setting)
 
     @contextmanager
     def reading_unchanged(self) -> Iterator[Context]:
@@ -47,7 +55,12 @@ class Run:
 
 
 class Answer:
-    __slots__ = ("count", "name", "rule", "run", "triggered", "verdict")
+    warnings: Sequence[str] = ()
+    accepted: Mapping[str, str] = MappingProxyType({})
+    """The reason for each case that an exception has taken out of the flagged ones."""
+    new: list[str] | None = None
+    cleared: list[str] | None = None
+    """Against a baseline."""
 
     def __init__(self, name: str, rule: Node, verdict: Verdict, triggered: int, run: Run) -> None:
         self.name = name
@@ -57,6 +70,19 @@ class Answer:
         self.triggered = triggered
         self.run = run
 
+    @property
+    def rate(self) -> float | None:
+        return self.count / self.triggered if self.triggered else None
+
+    @property
+    def tolerated(self) -> bool:
+        most = self.rule[keys.TOLERATE]
+        return most is not None and self.count > 0 and Fraction(self.count, self.triggered) <= Fraction(most) / 100
+
+    @property
+    def fails(self) -> bool:
+        return bool(self.count if self.new is None else self.new) and not self.tolerated
+
     def cases(self, limit: int | None = None) -> list[str]:
         """Sorted labels. They are not kept, since a report may go through millions."""
         return self.run.labels.of(self.verdict.flagged, limit)
@@ -64,36 +90,43 @@ class Answer:
     def pending(self) -> list[str]:
         return self.run.labels.of(self.verdict.pending)
 
-    def evidence(self, limit: int | None = None) -> EvidenceTable:
-        with self.run.reading() as context:
-            breaches = self.breaches(context)
-            return breaches.table(breaches.worst(limit))
-
-    def delays(self, all_pairs: bool) -> tuple[Array, int | None]:
-        """Sorted, with the number of triggers that have no partner."""
-        with self.run.reading_unchanged() as context:
-            cases = scope_of(self.rule, context)
-            if all_pairs:
-                return np.sort(all_delays(self.rule, context, cases)), None
-            delays, unanswered = measured_delays(self.rule, context, cases)
-            return np.sort(delays), unanswered
-
     def breaches(self, context: Context) -> Breaches:
-        snapshot, flagged = context.snapshot, self.verdict.flagged
-        if snapshot.catalog.revision != self.run.revision:
-            moved = {segment.number: cases for segment, _, cases in snapshot.locate(Texts.of(self.cases()))}
+        flagged = self.verdict.flagged
+        if context.catalog.revision != self.run.revision:
+            moved = cases_named(self.cases(), context)
             flagged = casesets.intersection(moved, decide(self.rule, context).flagged, context.segments)
             if casesets.count(flagged) != self.count:
                 raise Error("the index has changed, and some of these cases are no longer flagged. Check again.")
         return Breaches(self.rule, context, flagged)
 
 
-def answer(plan: Plan, context: Context, reader: Reader) -> list[Answer]:
-    snapshot = context.snapshot
-    verdicts = [decide(rule, context) for rule in plan.rules]
-    labels = KeptLabels([cases for verdict in verdicts for cases in verdict[:2]], snapshot.segments)
-    run = Run(plan, context.setting, snapshot.catalog.revision, snapshot.case_count, labels, reader)
-    return [
-        Answer(name, rule, verdict, count_triggered(rule, verdict, context), run)
-        for name, rule, verdict in zip(plan.names, plan.rules, verdicts, strict=True)
-    ]
+def cases_named(labels: list[str], context: Context) -> CaseSet:
+    """Unknown labels are left out."""
+    texts = Texts.of([label.replace("\0", "\ufffd") for label in labels])
+    return {segment.number: cases for segment, _, cases in context.snapshot.locate(texts)}
+
+
+def answer(plan: Plan, context: Context, reader: Reader, doubts: Doubts) -> list[Answer]:
+    verdicts = []
+    for rule in plan.rules:
+        verdicts.append(decide(rule, context))
+        if context.doubts:
+            doubts.setdefault(rule, []).extend(context.doubts)
+            context.doubts.clear()
+    labels = KeptLabels([cases for verdict in verdicts for cases in verdict[:2]], context.segments)
+    general = list(dict.fromkeys(doubts[None]))
+    run = Run(plan, context.setting, context.catalog.revision, context.case_count, labels, reader, general)
+    answers = []
+    for name, rule, verdict in zip(plan.names, plan.rules, verdicts, strict=True):
+        answers.append(found := Answer(name, rule, verdict, count_triggered(rule, verdict, context), run))
+        if doubts.get(rule):
+            found.warnings = list(dict.fromkeys(doubts[rule]))
+        elif not found.triggered and run.case_count and not _awaits_an_activity(rule, context):
+            found.warnings = [f"{rule.origin.at()}no case triggered {shown(name)}, so it could not flag any."]
+    return answers
+
+
+def _awaits_an_activity(rule: Node, context: Context) -> bool:
+    """Its author has declared that an activity has yet to occur."""
+    sides = [side for node in nodes(rule) if isinstance(node, Clause) for side in (node.source, node.target)]
+    return any(label not in context.activity_ids for side in sides for label in side.activities)

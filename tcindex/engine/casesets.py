@@ -45,6 +45,11 @@ def numbers(part: Array) -> Array:
     return np.flatnonzero(part if part.dtype == _MASK else new_mask(part, int(part.max()) + 1))
 
 
+def indices(part: Array) -> Array:
+    """The case numbers in any order, in the type that NumPy indexes with."""
+    return np.flatnonzero(part) if part.dtype == _MASK else part.astype(np.intp, copy=False)
+
+
 def count(cases: CaseSet) -> int:
     total = 0
     for part in cases.values():
@@ -94,21 +99,6 @@ def difference(first: CaseSet, second: CaseSet, segments: Segments) -> CaseSet:
     return {
         number: restrict(part, ~mask_of(second, segments[number])) if number in second else part
         for number, part in first.items()
-    }
-
-
-def everything(segments: Segments) -> CaseSet:
-    return {
-        number: np.ones(segment.size, bool) if segment.live is None else segment.live
-        for number, segment in segments.items()
-    }
-
-
-def only_live(cases: CaseSet, segments: Segments) -> CaseSet:
-    """It uses up the arrays of case numbers that it is given."""
-    return {
-        number: part if (live := segments[number].live) is None else restrict(part, live, reuse=True)
-        for number, part in cases.items()
     }
 
 

@@ -3,11 +3,15 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Hashable
-from dataclasses import dataclass
-from datetime import UTC, tzinfo
+from functools import cached_property
 from typing import Any, TypeVar
 
+import numpy as np
+
+from tcindex.engine import casesets
+from tcindex.engine.casesets import CaseSet
 from tcindex.engine.scales import Dates, OpenTime, Scale, Ticks
+from tcindex.engine.setting import Setting
 from tcindex.model.traces import OWN_FIELDS, RESOURCE
 from tcindex.rules import keys
 from tcindex.rules.calendars import Opening
@@ -22,15 +26,6 @@ UNSEEN = 0xFFFFFFFF
 _KEPT_BYTES = 512 << 20
 
 
-@dataclass(frozen=True)
-class Setting:
-    """`now` is in microseconds; None counts every case as finished."""
-
-    now: int | None = None
-    closed_by: tuple[str, ...] = ()
-    zone: tzinfo = UTC
-
-
 class Context:
     def __init__(self, snapshot: Snapshot, setting: Setting | None = None) -> None:
         self.snapshot = snapshot
@@ -40,12 +35,32 @@ class Context:
         self.tick_ms = snapshot.settings.tick_ms
         self.setting = setting = setting or Setting()
         self.now, self.zone = setting.now, setting.zone
+        dying = self.segments.values() if snapshot.has_dead_cases else ()
+        self.masks: CaseSet = {segment.number: segment.live for segment in dying if segment.live is not None}
+        """The cases that count, in the segments where some do not: dead ones, or ones outside the slice."""
         self.doubts: list[str] = []
         """What evaluating has brought up that the user should hear of."""
         self._kept: dict[Hashable, Any] = {}
         self._kept_bytes = 0
         self._open_times: dict[Opening, OpenTime] = {}
         self._dates: dict[Opening | None, Dates] = {}
+
+    @cached_property
+    def cases(self) -> CaseSet:
+        """All that count, as masks."""
+        return {
+            n: self.masks[n] if n in self.masks else np.ones(segment.size, bool) for n, segment in self.segments.items()
+        }
+
+    @cached_property
+    def case_count(self) -> int:
+        return casesets.count(self.cases) if self.setting.sliced else self.snapshot.case_count
+
+    def counting(self, cases: CaseSet) -> CaseSet:
+        """Those of these cases that count. It uses up the arrays of case numbers that it is given."""
+        if not (masks := self.masks):
+            return cases
+        return {n: casesets.restrict(part, masks[n], reuse=True) if n in masks else part for n, part in cases.items()}
 
     def keep(self, key: Hashable, compute: Callable[[], T]) -> T:
         """Work something out once for all the rules of this check, as far as memory allows. It must not be changed."""

@@ -47,8 +47,12 @@ class Findings:
         return self.unmet & ~self.can_wait
 
     @property
+    def triggering(self) -> Array:
+        return np.ones_like(self.unmet) if self.tested is None else self.tested
+
+    @property
     def passed(self) -> Array:
-        return ~self.unmet if self.tested is None else self.tested & ~self.unmet
+        return self.triggering & ~self.unmet
 
 
 def can_wait(check: Check) -> bool:

@@ -20,7 +20,7 @@ from tcindex.engine.planner import decide, scope_of
 from tcindex.engine.sentences import sentences
 from tcindex.engine.trials import trials
 from tcindex.model.arrays import Array, changes, owners
-from tcindex.model.times import ENDLESS, from_all_micros
+from tcindex.model.times import ENDLESS, all_iso, from_all_micros
 from tcindex.model.traces import NONE
 from tcindex.rules.patterns import SourceFirst, Substitute
 from tcindex.rules.plan import Clause, Node, is_negation
@@ -65,6 +65,14 @@ class EvidenceTable:
         present, values = column != _ABSENT[name], np.full(len(column), None, object)
         values[present] = from_all_micros(column[present]) if name.endswith("time") else column[present].tolist()
         return values.tolist()
+
+    def plain(self, name: str) -> list[Any]:
+        """A column as JSON and CSV have it."""
+        if not name.endswith("time"):
+            return self.values(name)
+        present, texts = self.columns[name] != NO_TIME, np.full(len(self.columns[name]), None, object)
+        texts[present] = all_iso(self.columns[name][present])
+        return texts.tolist()
 
     def entries(self) -> list[Evidence]:
         entries = list(map(object.__new__, repeat(Evidence, len(self.columns["case"]))))
@@ -129,12 +137,23 @@ class Breaches:
         self.severity[case[heads]] = severity[heads]
 
     def worst(self, limit: int | None = None, among: Array | None = None) -> Array:
-        """Places in `ids`, worst first. Ties go by label."""
+        """Places in `ids`, worst first."""
+        return self._first(self.severity, limit, among)
+
+    def oldest(self, limit: int, among: Array) -> Array:
+        """By the time of the trigger that has waited longest."""
+        ages = np.zeros(len(self.ids), np.int64)
+        for cited, rows in self._cited(np.arange(len(self.ids)), 0):
+            ages[rows] = -cited.view.traces.times.take(cited.anchor)
+        return self._first(ages, limit, among)
+
+    def _first(self, ranks: Array, limit: int | None, among: Array | None) -> Array:
+        """The highest ranks first. Ties go by label."""
         places = np.arange(len(self.ids)) if among is None else np.flatnonzero(among)
         if limit is not None and 0 < limit < len(places):
-            places = places[self.severity[places] >= np.partition(self.severity[places], -limit)[-limit]]
-        places = places[np.argsort(-self.severity[places], kind="stable")]
-        return places[in_label_order(self.ids[places], self.severity[places], self._context.segments, limit)]
+            places = places[ranks[places] >= np.partition(ranks[places], -limit)[-limit]]
+        places = places[np.argsort(-ranks[places], kind="stable")]
+        return places[in_label_order(self.ids[places], ranks[places], self._context.segments, limit)]
 
     def table(self, places: Array) -> EvidenceTable:
         columns = {name: np.full(len(places), absent) for name, absent in _ABSENT.items()}
@@ -154,22 +173,15 @@ class Breaches:
         self._explain_passing(columns["reason"], ~breaking | is_negation(self._rule))
         return EvidenceTable(columns)
 
-    def times(self) -> Array:
-        """The time of each case's deciding event, or else of its first."""
-        times = np.zeros(len(self.ids), np.int64)
-        for segment, places, cases in casesets.by_segment(self.ids, self._context.segments):
-            times[places] = segment.times[segment.starts[cases]]
-        for cited, rows in self._cited(np.arange(len(self.ids)), 0):
-            times[rows] = cited.view.traces.times.take(cited.deciding_event())
-        return times
-
-    def cited_events(self, place: int) -> set[int]:
-        """The positions, in the case's segment, of those of its own events that are cited."""
-        found: set[int] = set()
-        for rank in range(self._starts[place + 1] - self._starts[place]):
-            for cited, _ in self._cited(np.array([place]), rank):
-                at = np.array([at for at in (*cited.source, *cited.target) if at != NONE], np.int64)
-                found.update(cited.view.traces.positions(at[cited.view.traces.case_ids(at) == cited.ids]).tolist())
+    def cited_events(self, places: Array) -> list[set[int]]:
+        """For each case, the positions in its segment of those of its own events that are cited."""
+        found: list[set[int]] = [set() for _ in places]
+        for rank in range(np.diff(self._starts)[places].max(initial=0)):
+            for cited, rows in self._cited(places, rank):
+                for at in (cited.source, cited.target):
+                    own = (at != NONE) & (cited.view.traces.case_ids(at) == cited.ids)
+                    for row, position in zip(rows[own], cited.view.traces.positions(at[own]).tolist(), strict=True):
+                        found[row].add(position)
         return found
 
     def _cited(self, places: Array, rank: int) -> Iterator[tuple[Citations, Array]]:

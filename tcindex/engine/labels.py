@@ -7,7 +7,8 @@ import numpy as np
 from tcindex.engine.casesets import CaseSet, by_segment, numbers
 from tcindex.model.arrays import Array
 from tcindex.model.texts import Texts
-from tcindex.store.snapshot import Segments
+from tcindex.model.traces import NONE
+from tcindex.store.snapshot import Segments, Snapshot
 
 # Copying a segment's labels whole is about this many times cheaper, per label, than picking some out.
 _COPY_ADVANTAGE = 16
@@ -77,3 +78,11 @@ def in_label_order(ids: Array, ranks: Array, segments: Segments, limit: int | No
     places = np.concatenate(firsts)
     places = places[label_order(ids[places], segments)]
     return places[np.argsort(-ranks[places], kind="stable")][:limit]
+
+
+def ids_named(labels: Texts, snapshot: Snapshot) -> Array:
+    """NONE for a case that the index lacks."""
+    ids = np.full(len(labels), NONE)
+    for segment, places, cases in snapshot.locate(labels):
+        ids[places] = cases + segment.number
+    return ids

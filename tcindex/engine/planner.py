@@ -5,8 +5,6 @@ from __future__ import annotations
 from functools import reduce
 from typing import NamedTuple
 
-import numpy as np
-
 from tcindex.engine import casesets
 from tcindex.engine.casesets import CaseSet, difference, intersection, union
 from tcindex.engine.context import UNSEEN, Context
@@ -43,7 +41,7 @@ def decide(rule: Node, context: Context) -> Verdict:
 
 def scope_of(rule: Node, context: Context) -> CaseSet:
     """The live cases to which a rule applies."""
-    scope = casesets.everything(context.segments)
+    scope = dict(context.cases)
     for number, segment in context.segments.items():
         traces = SegmentTraces(context, segment)
         if condition := rule[keys.CASES_WHERE]:
@@ -61,31 +59,28 @@ def triggered(rule: Node, verdict: Verdict, context: Context) -> CaseSet:
         return verdict.tested
     assert isinstance(rule, Clause)
     if not rule.pattern.triggers:
-        return casesets.everything(context.segments)
+        return context.cases
     cases: CaseSet = {}
-    for side in rule.pattern.triggers:
-        selector = rule.source if side == "source" else rule.target
+    for selector in rule.triggering:
         having = {n: SegmentTraces(context, segment).cases_having(selector) for n, segment in context.segments.items()}
         cases = union(cases, having, context.segments)
-    return casesets.only_live(cases, context.segments)
+    return context.counting(cases)
 
 
 def count_triggered(rule: Node, verdict: Verdict, context: Context) -> int:
-    if verdict.tested is None and isinstance(rule, Clause):
-        if not rule.pattern.triggers:
-            return context.snapshot.case_count
-        selector = rule.source if rule.pattern.triggers[0] == "source" else rule.target
-        if len(rule.pattern.triggers) == len(selector.activities) == 1 and selector.where is None:
-            activity = context.activity_ids.get(selector.activities[0], UNSEEN)
-            return sum([segment.info.cases_with.get(activity, 0) for segment in context.segments.values()])
-    return casesets.count(triggered(rule, verdict, context))
+    if verdict.tested is not None or not isinstance(rule, Clause):
+        return casesets.count(triggered(rule, verdict, context))
+    if (label := rule.only_trigger) is not None and not context.setting.sliced:
+        activity = context.activity_ids.get(label, UNSEEN)
+        return sum([segment.info.cases_with.get(activity, 0) for segment in context.segments.values()])
+    return context.keep(("triggered", rule.triggering), lambda: casesets.count(triggered(rule, verdict, context)))
 
 
 def _combine(rule: Combination, context: Context) -> Verdict:
     segments, parts = context.segments, [decide(part, context) for part in rule.parts]
     unmet = [union(part.pending, part.flagged, segments) for part in parts]
     if rule.operator == "not":
-        everything = casesets.everything(segments)
+        everything = context.cases
         return Verdict(difference(everything, unmet[0], segments), parts[0].pending, everything)
 
     def joined(sets: list[CaseSet]) -> CaseSet:
@@ -117,21 +112,20 @@ def _decide_clause(clause: Clause, context: Context, scope: CaseSet | None) -> V
             flagged = union(flagged, lookup(snapshot, covered, a, b, clause.low // tick, high), segments)
         if len(covered) == len(segments):
             continue
-        rest = {n: cases for n, cases in (scope or casesets.everything(segments)).items() if n not in covered}
+        rest = {n: cases for n, cases in (scope or context.cases).items() if n not in covered}
         for trial in trials(clause, context, rest, checks=[check]):
             findings = trial.findings
             flagged = union(flagged, trial.cases(findings.broken), segments)
             pending = union(pending, trial.cases(findings.can_wait), segments)
             if tested is not None:
-                rows = np.ones_like(findings.unmet) if findings.tested is None else findings.tested
-                tested = union(tested, trial.cases(rows), segments)
+                tested = union(tested, trial.cases(findings.triggering), segments)
             if findings.valueless is not None:
                 valueless += int(findings.valueless[trial.rows(findings.valueless > 0)].sum())
     if valueless:
         context.doubts.append(_no_value(clause, valueless))
     if pending:
         pending = difference(pending, flagged, segments)
-    return Verdict(casesets.only_live(flagged, segments) if snapshot.has_dead_cases else flagged, pending, tested)
+    return Verdict(context.counting(flagged), pending, tested)
 
 
 def _no_value(clause: Clause, count: int) -> str:

@@ -147,6 +147,10 @@ class SegmentTraces(TraceSet):
     def activities(self) -> Array:
         return self.segment.activities
 
+    @property
+    def first_times(self) -> Array:
+        return self.keep("first times", lambda: self.times.take(self.starts[:-1]))
+
     def attribute(self, name: str) -> Attribute | None:
         return self.keep(("attribute", name), lambda: self._attribute(name))
 

@@ -112,3 +112,9 @@ def local_text(moment: datetime, zone: tzinfo) -> str:
     with suppress(OverflowError):
         moment = moment.astimezone(zone)
     return moment.replace(tzinfo=None).isoformat(" ", "seconds")
+
+
+def all_iso(micros: Array) -> list[str]:
+    """As `iso` writes each."""
+    texts = np.datetime_as_string(micros.astype("datetime64[us]"), "us", "UTC").tolist()
+    return "\0".join(texts).replace(".000000Z", "Z").split("\0") if texts else []

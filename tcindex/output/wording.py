@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import re
+from collections.abc import Sequence
 from datetime import UTC, datetime, tzinfo
 
 from tcindex.model.times import local_text
@@ -12,16 +13,23 @@ _INVISIBLE = re.compile("[\x00-\x1f\x7f-\x9f\u2028\u2029\u202a-\u202e\u2066-\u20
 
 
 def visible(text: object) -> str:
-    return _INVISIBLE.sub(lambda match: ascii(match[0])[1:-1], str(text))
+    text = str(text)
+    return text if text.isprintable() else _INVISIBLE.sub(lambda match: ascii(match[0])[1:-1], text)
 
 
 def share(part: int, whole: int) -> str:
+    return percent(part / whole) if whole else "–"
+
+
+def percent(rate: float) -> str:
     """Never 0% or 100% unless it is."""
-    if not whole:
-        return "–"
-    if part in (0, whole):
-        return f"{part // whole:.0%}"
-    return "<0.1%" if part * 1000 < whole else ">99.9%" if part * 1000 > whole * 999 else f"{part / whole:.1%}"
+    return f"{rate:.0%}" if rate in (0, 1) else "<0.1%" if rate < 0.001 else ">99.9%" if rate > 0.999 else f"{rate:.1%}"
+
+
+def some_of(texts: Sequence[str], most: int, count: int | None = None) -> str:
+    """`count` is how many there are in all, if `texts` are only the first."""
+    more = (len(texts) if count is None else count) - len(texts[:most])
+    return ", ".join(texts[:most]) + (f" and {more:,} more" if more else "")
 
 
 def moment(time: datetime | None, zone: tzinfo = UTC) -> str:

@@ -7,7 +7,8 @@ from dataclasses import astuple
 from typing import IO
 
 from tcindex.errors import Error, shown
-from tcindex.output.spreadsheet import inert, write_rows
+from tcindex.output.files import write_text
+from tcindex.output.spreadsheet import MARK, csv_cells, csv_lines
 from tcindex.readers.batch import BadRow
 
 NONE_GOOD = "No row that was read is good, so check the file, the choice of columns and the flags."
@@ -41,4 +42,5 @@ class BadRows:
 
     def write(self, file: IO[bytes]) -> None:
         header = ["file", "place", "column", "value", "problem", "content"]
-        write_rows(iter([header, *([inert(cell) for cell in astuple(row)] for row in self.rows)]), file, mark=True)
+        columns = zip(header, *map(astuple, self.rows), strict=True)
+        write_text(file, MARK + csv_lines(list(map(csv_cells, columns))))

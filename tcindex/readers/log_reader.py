@@ -39,7 +39,7 @@ def _read_xes(source: Source, options: ReadOptions, summary: FileSummary) -> Ite
     return read_xes(source, options, summary)
 
 
-_READERS: dict[str, Callable[[Source, ReadOptions, FileSummary], Iterator[Batch]]] = {
+READERS: dict[str, Callable[[Source, ReadOptions, FileSummary], Iterator[Batch]]] = {
     "csv": read_delimited,
     "xes": _read_xes,
     "parquet": read_parquet,
@@ -119,7 +119,7 @@ class LogReader:
         summary, remembered = reading.summary, self.remembered.get("columns", {})
         if isinstance(source, Source):
             hinted = replace(self.options, columns=remembered | self.options.columns)
-            batches = _READERS[source.format](source, hinted, summary)
+            batches = READERS[source.format](source, hinted, summary)
         else:
             batches = read_frame(source, summary)
         names: set[str] = set()

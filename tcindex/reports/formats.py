@@ -2,39 +2,42 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
+from importlib import import_module
 from typing import IO
 
 from tcindex.engine.answers import Answer
+from tcindex.engine.context import Context
+from tcindex.engine.groups import grouping
+from tcindex.errors import Error
+from tcindex.reports.findings import Findings
 
 FORMATS = {".txt": "table", ".json": "json", ".csv": "csv", ".html": "html", ".htm": "html"}
+_MODULES = {"table": "terminal.results", "json": "structured", "csv": "spreadsheet", "html": "html.page"}
 
 
 @dataclass(frozen=True)
-class Details:
-    evidence: bool = False
-    worst: int = 10
-    """How many cases per rule a table or a page gives evidence for."""
-    verbatim: bool = False
-    for_excel: bool = False
+class Report:
+    answers: Sequence[Answer]
+    context: Context
+    evidence: bool
+    worst: int
+    """How many cases of each kind a table or a page gives evidence for."""
+    by: str | None
+    columns: list[str]
+    verbatim: bool
+    for_excel: bool
+
+    def findings(self) -> Iterator[Findings]:
+        """One rule's at a time, since they may take much memory."""
+        return (Findings(answer, self.context) for answer in self.answers)
 
 
-def write_answers(answers: Sequence[Answer], form: str, details: Details, file: IO[bytes]) -> None:
-    if form == "json":
-        from tcindex.reports.structured import write_json
-
-        write_json(answers, details.evidence, file)
-    elif form == "csv":
-        from tcindex.reports.spreadsheet import write_csv
-
-        write_csv(answers, details.evidence, details.verbatim, file, mark=details.for_excel)
-    elif form == "html":
-        from tcindex.reports.html import write_page
-
-        write_page(answers, details.worst, file)
-    else:
-        from tcindex.reports.terminal.console import console_for
-        from tcindex.reports.terminal.results import print_answers
-
-        print_answers(answers, details.worst if details.evidence else None, console_for(file))
+def write_report(report: Report, form: str, file: IO[bytes]) -> None:
+    if report.columns and form != "csv":
+        raise Error("--column adds to CSV output. Pass --format csv, or use --by.")
+    for name in (*filter(None, [report.by]), *report.columns):
+        grouping(name, report.context)
+    write: Callable[[Report, IO[bytes]], None] = import_module(f"{__package__}.{_MODULES[form]}").write
+    write(report, file)

@@ -1,4 +1,4 @@
-"""Bins with round edges, for delays and for dates."""
+"""Bins with round edges, and percentiles, for delays."""
 
 from __future__ import annotations
 
@@ -19,7 +19,6 @@ _EDGES = [
     *(parse_duration("365d") * years for years in (2, 5, 10, 100, 10_001)),
 ]
 _LONG_TAIL = 8
-_PERIODS = {"hour": "h", "day": "D", "week": "W", "month": "M", "quarter": "3M", "year": "Y", "century": "100Y"}
 
 
 @dataclass(frozen=True)
@@ -49,26 +48,6 @@ def delay_bins(delays: Array, most: int, marks: Sequence[int] = (), finest: int 
     edges = sorted({edges[0], *inner, *marks, edges[-1]})
     counts = np.bincount(np.searchsorted(edges, delays, "right") - 1, minlength=len(edges) - 1)
     return Bins(edges, counts.tolist())
-
-
-def periods(times: Array, first: int, last: int, most: int) -> tuple[str, list[str], list[int]]:
-    """The finest of hours, days, weeks, months and years that fits: its name, its labels, and the counts.
-
-    Times are in microseconds.
-    """
-    ends, moments = np.array([first, last], "datetime64[us]"), times.astype("datetime64[us]")
-    for name, unit in _PERIODS.items():
-        # NumPy's weeks start on Thursday, as 1970 did.
-        shift = np.timedelta64(3 if unit == "W" else 0, "D")
-        start, stop = (ends + shift).astype(f"datetime64[{unit}]").astype(np.int64).tolist()
-        if stop - start < most or name == "century":
-            break
-    starts = np.arange(start, stop + 1).astype(f"datetime64[{unit}]")
-    labels = np.datetime_as_string(starts - shift if unit == "W" else starts, {"h": "m", "W": "D"}.get(unit, unit[-1]))  # type: ignore[call-overload]
-    counts = np.bincount(
-        (moments + shift).astype(f"datetime64[{unit}]").astype(np.int64) - start, minlength=len(starts)
-    )
-    return name, [label.replace("T", " ") for label in labels.tolist()], counts.tolist()
 
 
 def percentiles(delays: Array) -> dict[str, int]:

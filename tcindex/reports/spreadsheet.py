@@ -1,34 +1,64 @@
-"""A check's answers as CSV: one row per rule and flagged or pending case."""
+"""A check's answers as CSV: one row per rule and case."""
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Iterator, Sequence
-from dataclasses import fields
-from datetime import datetime
+from collections.abc import Iterator, Sequence
 from typing import IO
 
-from tcindex.engine.answers import Answer
-from tcindex.engine.evidence import Evidence
-from tcindex.model.times import iso
-from tcindex.output.spreadsheet import inert, write_rows
+from tcindex.engine.evidence import FIELDS
+from tcindex.engine.labels import ids_named
+from tcindex.model.texts import Texts
+from tcindex.output.files import write_text
+from tcindex.output.spreadsheet import MARK, csv_cells, csv_lines
+from tcindex.reports.findings import Findings
+from tcindex.reports.formats import Report
+
+Column = str | Sequence[object]
+"""One text for all rows, or a value for each."""
 
 
-def write_csv(answers: Iterable[Answer], evidence: bool, verbatim: bool, file: IO[bytes], mark: bool) -> None:
-    safe = str if verbatim else inert
-    details = [field.name for field in fields(Evidence)[1:]] if evidence else []
+def write(report: Report, file: IO[bytes]) -> None:
+    run = report.answers[0].run
+    attributes = list(dict.fromkeys([*report.columns, *filter(None, [report.by])]))
+    names = ["rule", "case", "status", *(FIELDS[1:] if report.evidence else [])]
+    names += ["new"] * ("baseline" in run.files)
+    header = [
+        *names,
+        *(f"attribute:{name}" if name.lower() in (*names, "reason", "expires") else name for name in attributes),
+    ]
+    write_text(file, MARK * report.for_excel + csv_lines([[name] for name in csv_cells(header, report.verbatim)]))
+    for findings in report.findings():
+        for status, cases, details in _blocks(findings, report.evidence):
+            columns: list[Column] = [
+                findings.answer.name,
+                cases,
+                status,
+                *(details.get(name, "") for name in names[3:]),
+            ]
+            if attributes and cases:
+                ids = ids_named(Texts.of(cases), findings.context.snapshot)
+                columns += [findings.breakdown.values_of(ids, name) for name in attributes]
+            cells = [
+                csv_cells([c], report.verbatim)[0] if isinstance(c, str) else csv_cells(c, report.verbatim)
+                for c in columns
+            ]
+            write_text(file, csv_lines(cells))
 
-    def cell(value: object) -> str:
-        return "" if value is None else iso(value) if isinstance(value, datetime) else safe(str(value))
 
-    def rows() -> Iterator[Sequence[str]]:
-        yield ["rule", "case", "status", *details]
-        for answer in answers:
-            name = safe(answer.name)
-            if evidence:
-                for entry in answer.evidence().entries():
-                    yield [name, safe(entry.case), "flagged", *(cell(getattr(entry, key)) for key in details)]
-            else:
-                yield from ((name, safe(case), "flagged") for case in answer.cases())
-            yield from ([name, safe(case), "pending", *[""] * len(details)] for case in answer.pending())
-
-    write_rows(rows(), file, mark)
+def _blocks(findings: Findings, evidence: bool) -> Iterator[tuple[str, list[str], dict[str, Column]]]:
+    """For each status: its cases, and the further columns that it fills."""
+    answer = findings.answer
+    details: dict[str, Column] = {}
+    if evidence:
+        breaches = answer.breaches(findings.context)
+        table = breaches.table(breaches.worst())
+        flagged, details = table.plain("case"), {name: table.plain(name) for name in FIELDS[1:]}
+    else:
+        flagged = answer.cases()
+    if answer.new is not None:
+        new = set(answer.new)
+        details["new"] = ["true" if case in new else "false" for case in flagged]
+    yield "flagged", flagged, details
+    yield "pending", answer.pending(), {}
+    yield "accepted", list(answer.accepted), {}
+    yield "cleared", answer.cleared or [], {}

@@ -3,11 +3,13 @@
 from __future__ import annotations
 
 import json
-from collections.abc import Sequence
 from typing import IO, Any
 
-from tcindex.engine.answers import Answer
+from tcindex.engine.evidence import FIELDS
 from tcindex.model.times import iso
+from tcindex.reports.findings import Findings
+from tcindex.reports.formats import Report
+from tcindex.reports.record import record
 from tcindex.rules import keys
 
 
@@ -16,19 +18,43 @@ def to_json(value: Any, indent: int | None = None) -> bytes:
     return json.dumps(value, indent=indent, default=iso).replace("\x7f", "\\u007f").encode()
 
 
-def write_json(answers: Sequence[Answer], evidence: bool, file: IO[bytes]) -> None:
+def write(report: Report, file: IO[bytes]) -> None:
     """One rule a line, so that only one rule's labels are in memory at a time."""
-    file.write(b'{"total_cases": %d, "rules": [' % (answers[0].run.case_count if answers else 0))
-    for number, answer in enumerate(answers):
-        entry: dict[str, Any] = {
-            "name": answer.name,
-            "description": answer.rule[keys.DESCRIPTION],
-            "violations": answer.count,
-            "triggered": answer.triggered,
-            "cases": answer.cases(),
-            "pending": answer.pending(),
-        }
-        if evidence:
-            entry["evidence"] = [vars(item) for item in answer.evidence().entries()]
-        file.write((b",\n" if number else b"\n") + to_json(entry))
-    file.write(b"\n]}\n")
+    run = report.answers[0].run
+    file.write(b'{"total_cases": %d, "rules": [' % run.case_count)
+    for number, findings in enumerate(report.findings()):
+        file.write((b",\n" if number else b"\n") + to_json(_entry(findings, report)))
+    file.write(
+        b'\n], "warnings": %s,\n"checked": %s}\n' % (to_json(run.warnings), to_json(record(run, report.context)))
+    )
+
+
+def _entry(findings: Findings, report: Report) -> dict[str, Any]:
+    answer, run = findings.answer, findings.answer.run
+    entry: dict[str, Any] = {
+        "name": answer.name,
+        "description": answer.rule[keys.DESCRIPTION],
+        "violations": answer.count,
+        "triggered": answer.triggered,
+        "rate": answer.rate,
+        **({} if findings.missing is None else {"missing": findings.missing}),
+        "fails": answer.fails,
+        "warnings": [*answer.warnings, *run.warnings],
+        "cases": answer.cases(),
+        "pending": answer.pending(),
+    }
+    if run.setting.now is not None:
+        entry["due"] = findings.due()
+    if "exceptions" in run.files:
+        entry["accepted"] = list(answer.accepted)
+    if answer.new is not None:
+        entry |= {"new": answer.new, "cleared": answer.cleared}
+    if report.by:
+        entry["groups"] = [vars(group) for group in findings.breakdown.groups(report.by)]
+    if report.evidence:
+        breaches = answer.breaches(findings.context)
+        table = breaches.table(breaches.worst())
+        entry["evidence"] = [
+            dict(zip(FIELDS, row, strict=False)) for row in zip(*map(table.plain, FIELDS), strict=True)
+        ]
+    return entry

@@ -1,4 +1,4 @@
-"""The table that opens a report, with a row for each rule. Terminals and notebooks share it."""
+"""The table that opens a report, with a row for each rule. Terminals, pages and notebooks share it."""
 
 from __future__ import annotations
 
@@ -12,19 +12,31 @@ from tcindex.output.wording import share, visible
 _FIRST_CASES = 3
 
 
-def summary_rows(answers: Sequence[Answer]) -> list[dict[str, str]]:
+def summary_rows(answers: Sequence[Answer], missing: Sequence[int | None] = ()) -> list[dict[str, str]]:
+    """A column that says nothing about these answers is left out."""
     running = any(answer.run.setting.now is not None for answer in answers)
-    return [
-        {
-            "Rule": answer.name,
-            "Flagged": f"{answer.count:,}",
-            **({"Pending": f"{casesets.count(answer.verdict.pending):,}"} if running else {}),
-            "Triggered": f"{answer.triggered:,}",
-            "Share": share(answer.count, answer.run.case_count),
-            "First cases": ", ".join(answer.cases(_FIRST_CASES)) + (", …" if answer.count > _FIRST_CASES else ""),
-        }
-        for answer in answers
-    ]
+    excepting = any("exceptions" in answer.run.files for answer in answers)
+    comparing = any(answer.new is not None for answer in answers)
+    rows = []
+    for answer, never in zip(answers, missing or [None] * len(answers), strict=True):
+        counts = {"Flagged": answer.count, "Triggered": answer.triggered}
+        counts |= {"Never": never} if any(missing) else {}  # type: ignore[dict-item]
+        counts |= {"Pending": casesets.count(answer.verdict.pending)} if running else {}
+        counts |= {"Accepted": len(answer.accepted)} if excepting else {}
+        counts |= {"New": len(answer.new or ()), "Cleared": len(answer.cleared or ())} if comparing else {}
+        cases, count = (
+            (answer.cases(_FIRST_CASES), answer.count) if answer.new is None else (answer.new, len(answer.new))
+        )
+        rows.append(
+            {"Rule": answer.name, "Rate": share(answer.count, answer.triggered)}
+            | {name: "" if value is None else f"{value:,}" for name, value in counts.items()}
+            | {
+                "First new cases" if comparing else "First cases": ", ".join(
+                    [*cases[:_FIRST_CASES], *["…"] * (count > _FIRST_CASES)]
+                )
+            }
+        )
+    return rows
 
 
 def summary_html(answers: Sequence[Answer]) -> str:

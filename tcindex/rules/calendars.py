@@ -9,6 +9,7 @@ from datetime import date, tzinfo
 from typing import Any
 
 from tcindex.errors import Error, shown
+from tcindex.model.texts import is_list
 from tcindex.model.times import parse_zone
 from tcindex.rules.holidays import Holidays, parse_holidays
 from tcindex.rules.values import one_text, some_texts
@@ -31,6 +32,7 @@ class Opening:
     holidays: Holidays
     has_hours: bool
     name: str = field(compare=False)
+    written: dict[str, Any] = field(compare=False)
 
     @property
     def open_weekdays(self) -> int:
@@ -63,7 +65,9 @@ class Calendar:
     def __post_init__(self) -> None:
         zone = None if isinstance(self.timezone, _Unnamed) else parse_zone(one_text(self.timezone))
         week, holidays = _week(self.days, self.hours), parse_holidays(self.holidays)
-        opening = Opening(zone, week, holidays, self.hours is not None, self._name)
+        given = {"timezone": zone and self.timezone, "days": self.days, "hours": self.hours, "holidays": self.holidays}
+        written = {key: _plain(value) for key, value in given.items() if value}
+        opening = Opening(zone, week, holidays, self.hours is not None, self._name, written)
         object.__setattr__(self, "_opening", opening)
 
 
@@ -71,6 +75,12 @@ def opening_of(calendar: object) -> Opening:
     if not isinstance(calendar, Calendar):
         raise Error(f"{shown(calendar)} is not a calendar. Pass a tcindex.Calendar.")
     return calendar._opening
+
+
+def _plain(value: Any) -> Any:
+    if isinstance(value, Mapping):
+        return {one_text(key): _plain(inner) for key, inner in value.items() if inner is not None}
+    return list(map(_plain, value)) if is_list(value) else one_text(value)
 
 
 def _weekdays(value: Any) -> set[int]:

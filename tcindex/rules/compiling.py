@@ -41,6 +41,9 @@ def compile_combination(word: str, parts: Sequence[Node], given: dict[str, Any],
     values, problems = _read(given)
     depth = 1 + max((part.depth for part in parts), default=0)
     problems += scope_contradictions(values)
+    for key in keys.OF_WHOLE_RULES:
+        if any(part[key] is not None for part in parts):
+            problems.append((word, f"{key.name} has no effect on a part of a rule. Put it beside {word}."))
     if not parts:
         problems.append((word, f"{word} needs rules to combine. Give it at least one."))
     elif word == "not" and len(parts) > 1:

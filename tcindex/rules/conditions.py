@@ -7,7 +7,7 @@ from dataclasses import dataclass
 from typing import Any
 
 from tcindex.errors import Error, shown, suggestion
-from tcindex.model.texts import as_number, is_list
+from tcindex.model.texts import as_number, is_list, unused_name
 from tcindex.model.times import as_instant
 from tcindex.model.traces import TIMESTAMP
 from tcindex.rules.calendars import Opening, opening_of
@@ -58,6 +58,18 @@ class Condition:
     @property
     def comparisons(self) -> list[Comparison]:
         return [comparison for alternative in self.alternatives for comparison in alternative]
+
+    def written(self) -> Any:
+        """As a rule file has it. What only Declare can say is written so that a rule file would refuse it."""
+        mappings = []
+        for alternative in self.alternatives:
+            tests: dict[str, dict[str, Any]] = {}
+            for test in alternative:
+                values = test.values[0] if len(test.values) == 1 else list(test.values)
+                own = tests.setdefault(test.attribute, {})
+                own[unused_name(test.operator, own)] = test.calendar.written if test.calendar else values
+            mappings.append({name: own["in"] if list(own) == ["in"] else own for name, own in tests.items()})
+        return mappings[0] if len(mappings) == 1 else mappings
 
     def __str__(self) -> str:
         return " or ".join(" and ".join(map(str, alternative)) for alternative in self.alternatives)

@@ -79,6 +79,10 @@ def _only(*names: str) -> Callable[[Pattern], bool]:
 NAME = Key("name", kinds.TEXT, "A unique name.", phrase="", indexed=True)
 DESCRIPTION = Key("description", kinds.FREE_TEXT, "Free text.", phrase="", indexed=True)
 
+TAGS = Key("tags", kinds.TEXTS, "Words by which --tag picks rules.", phrase="", indexed=True)
+TOLERATE = Key("tolerate", kinds.PERCENTAGE, "The highest rate that does not fail the check.", phrase="", indexed=True)
+OF_WHOLE_RULES = (TAGS, TOLERATE)
+
 _SIDE: dict[str, Any] = {"required": True, "phrase": "", "indexed": True}
 SOURCE = Key(
     "source", kinds.ACTIVITIES, "Activity A, or a list. In order patterns, the earlier one.", _two_sided, **_SIDE

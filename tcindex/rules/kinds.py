@@ -11,13 +11,14 @@ from tcindex.rules.conditions import (
     OF_CALENDARS,
     ORDERINGS,
     Comparison,
+    Condition,
     parse_condition,
     parse_selector,
     with_calendars,
 )
 from tcindex.rules.formulas import parse_pair_formula, parse_trace_formula
 from tcindex.rules.lengths import parse_length
-from tcindex.rules.values import one_of, one_text, some_texts, truth, whole_number
+from tcindex.rules.values import one_of, one_text, percentage, some_texts, truth, whole_number
 
 T = TypeVar("T")
 Schema = dict[str, Any]
@@ -27,12 +28,18 @@ def _nothing(_: object) -> tuple[()]:
     return ()
 
 
+def _as_it_is(value: object) -> object:
+    return (value[0] if len(value) == 1 else list(value)) if isinstance(value, tuple) else value
+
+
 @dataclass(frozen=True, eq=False)
 class Kind(Generic[T]):
     read: Callable[[Any], T]
     """Raises `Error` on a value that it cannot read."""
     schema: Schema
     word: Callable[[T], str] = str
+    write: Callable[[T], Any] = _as_it_is
+    """As a rule file has it."""
     activities: Callable[[T], Iterable[str]] = _nothing
     attributes: Callable[[T], Iterable[str]] = _nothing
     comparisons: Callable[[T], Iterable[Comparison]] = _nothing
@@ -90,6 +97,8 @@ LENGTH = Kind(
     {"type": "string", "pattern": r"[0-9] *[A-Za-z]", "examples": ["90s", "4h", "1d 12h", "1 month"]},
     metavar="DURATION",
 )
+TEXTS = Kind(some_texts, _TEXTS, form="list")
+PERCENTAGE = Kind(percentage, {"type": "string", "pattern": "%$"}, write="{}%".format, metavar="PERCENT")
 SWITCH = Kind(truth, {"type": "boolean"}, form="switch")
 ACTIVITIES = Kind(some_texts, _TEXTS, " or ".join, activities=lambda labels: labels, form="list", metavar="ACTIVITY")
 ATTRIBUTE = Kind(one_text, _TEXT, attributes=lambda name: [name], metavar="NAME")
@@ -97,6 +106,7 @@ ATTRIBUTES = Kind(some_texts, _TEXTS, ", ".join, attributes=lambda names: names,
 CALENDAR = Kind(
     opening_of,
     _CALENDAR,
+    write=lambda opening: opening.written,
     with_calendars=lambda written, calendar: calendar(written),
     form="mapping",
     metavar="CALENDAR",
@@ -104,6 +114,7 @@ CALENDAR = Kind(
 CONDITION = Kind(
     parse_condition,
     reference("condition"),
+    write=Condition.written,
     comparisons=lambda condition: condition.comparisons,
     with_calendars=with_calendars,
     form="mapping",
@@ -112,6 +123,7 @@ CONDITION = Kind(
 EVENTS = Kind(
     parse_selector,
     {"anyOf": [_TEXTS, reference("condition")]},
+    write=lambda selector: selector.where.written() if selector.where else _as_it_is(selector.activities),
     activities=lambda selector: selector.activities,
     comparisons=lambda selector: selector.where.comparisons if selector.where else (),
     with_calendars=with_calendars,
@@ -122,6 +134,7 @@ PAIR_FORMULA, TRACE_FORMULA = (
     Kind(
         parse,
         {"type": "string"},
+        write=str,
         activities=lambda formula: [label for reading in formula.readings for label in reading.activities],
         attributes=lambda formula: [reading.attribute for reading in formula.readings if reading.attribute],
         metavar="FORMULA",

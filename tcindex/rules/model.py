@@ -7,7 +7,7 @@ from dataclasses import KW_ONLY, dataclass, field, replace
 from datetime import timedelta
 from typing import Any, ClassVar, overload
 
-from tcindex.errors import Error, RuleError, shown
+from tcindex.errors import Error, RuleError, shown, suggestion
 from tcindex.model.durations import Duration
 from tcindex.model.texts import is_list
 from tcindex.model.times import parse_zone
@@ -18,6 +18,7 @@ from tcindex.rules.conditions import Where
 from tcindex.rules.keys import KEYS
 from tcindex.rules.plan import NOWHERE, Clause, Node, Origin, Plan
 from tcindex.rules.values import one_text, some_texts
+from tcindex.rules.writing import as_document
 
 Labels = str | Sequence[str]
 
@@ -26,6 +27,8 @@ Labels = str | Sequence[str]
 class _AnyRule:
     name: str | None = None
     description: str | None = None
+    tags: Labels | None = None
+    tolerate: str | None = None
     cases_where: Where | None = None
     cases_with: Labels | None = None
     cases_without: Labels | None = None
@@ -171,6 +174,10 @@ class RuleSet(Sequence[AnyRule]):
         plan = Plan(nodes, tuple(self.activities), tuple(self.closed_by), zone, self._origin, self._doubt_declared)
         object.__setattr__(self, "_plan", plan)
 
+    def to_dict(self) -> dict[str, Any]:
+        """The rules as the plain lists and dicts of a rule file."""
+        return as_document(self._plan)
+
     def __len__(self) -> int:
         return len(self.rules)
 
@@ -196,6 +203,28 @@ def clause_of(rule: AnyRule) -> Clause:
 
 def plan_of(rules: RuleSet) -> Plan:
     return rules._plan
+
+
+def picked(rules: RuleSet, names: Labels | None, tags: Labels | None) -> RuleSet:
+    """The rules with one of these names or tags. An unnamed one keeps the number that it has among all."""
+    if not (names or tags):
+        return rules
+    plan, names, tags = rules._plan, some_texts(names) if names else (), some_texts(tags) if tags else ()
+    every_tag = dict.fromkeys(tag for node in plan.rules for tag in node[keys.TAGS] or ())
+    problems = [
+        f"there is no rule {shown(name)}.{suggestion(name, plan.names)}" for name in names if name not in plan.names
+    ]
+    problems += [
+        f"no rule has the tag {shown(tag)}.{suggestion(tag, every_tag)}" for tag in tags if tag not in every_tag
+    ]
+    if problems:
+        raise RuleError(*problems)
+    places = [
+        at for at, node in enumerate(plan.rules) if plan.names[at] in names or set(tags) & set(node[keys.TAGS] or ())
+    ]
+    some = replace(rules, rules=[rules.rules[at] for at in places])
+    some._plan.names[:] = [plan.names[at] for at in places]
+    return some
 
 
 def _repeated_names(nodes: Sequence[Node]) -> Iterator[str]:

@@ -14,7 +14,7 @@ from tcindex.rules import keys
 from tcindex.rules.conditions import Selector
 from tcindex.rules.keys import KEYS, Key
 from tcindex.rules.lengths import Length
-from tcindex.rules.patterns import Pattern
+from tcindex.rules.patterns import Count, Link, Pattern, Substitute
 
 T = TypeVar("T")
 
@@ -100,6 +100,27 @@ class Clause(_Keyed):
     def tests_some(self) -> bool:
         """Whether only evaluating it tells which cases trigger it."""
         return any(self[key] for key in (keys.THAT, keys.IF_MISSING, keys.PER))
+
+    @cached_property
+    def triggering(self) -> tuple[Selector, ...]:
+        """The events that trigger it. With none, every case does."""
+        return tuple(self.source if side == "source" else self.target for side in self.pattern.triggers)
+
+    @cached_property
+    def only_trigger(self) -> str | None:
+        """The activity, if every event of just one triggers it."""
+        labels = [label for selector in self.triggering for label in selector.activities]
+        return labels[0] if len(labels) == 1 and self.triggering[0].where is None else None
+
+    @property
+    def forbids(self) -> bool:
+        """Whether an event inside the window is what gets a case flagged."""
+        check = self.pattern.checks[0]
+        return check.forbidden if isinstance(check, Link) else isinstance(check, Substitute) or not self.least
+
+    @property
+    def needs_activity(self) -> bool:
+        return isinstance(self.pattern.checks[0], Count) and self.least > 0
 
     @property
     def different(self) -> tuple[str, ...]:

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import re
 from collections.abc import Callable, Mapping
+from decimal import Decimal
 from typing import Any
 
 from tcindex.errors import Error, shown
@@ -45,3 +46,10 @@ def one_of(*words: str) -> Callable[[object], str]:
 
 def truth(value: object) -> bool:
     return one_of("true", "false", "yes", "no")(value) in ("true", "yes")
+
+
+def percentage(value: object) -> Decimal:
+    text = one_text(value)
+    if not re.fullmatch(r"[0-9]{1,3}(\.[0-9]{1,9})? ?%", text) or Decimal(text[:-1]) > 100:
+        raise Error(f"{shown(text)} is not a percentage. Write it like 5% or 0.5%.")
+    return Decimal(text[:-1])

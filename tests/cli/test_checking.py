@@ -90,3 +90,12 @@ def test_formulas_are_inert_unless_verbatim():
         for flags, formula in (([], "'=SUM(A1)"), (["--verbatim"], "=SUM(A1)")):
             rows = csv.DictReader(io.StringIO(cli(*command, *flags).stdout))
             assert {row["case"] for row in rows} == {formula, *HOSTILE[1:]}
+
+
+def test_late_and_never_are_counted_and_shown_apart(waits):
+    shown = cli(*waits, "--evidence", "--worst", "1", "--by", "month").stdout
+    assert shown.split()[:6] == ["Rule", "Rate", "Flagged", "Triggered", "Never", "First"] and "75.0%" in shown
+    assert "late: the 1 worst of 2 cases" in shown and "never: 1 case" in shown and "1970-01  75.0%" in shown
+    for mistake in (["--by", "moth"], ["--where", "x"], ["--where", "x=1"], ["--column", "case"], ["--since", "soon"]):
+        done = cli(*waits, *mistake)
+        assert (done.returncode, done.stdout) == (2, "")

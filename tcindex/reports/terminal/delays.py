@@ -3,45 +3,37 @@
 from __future__ import annotations
 
 import numpy as np
-from rich.console import Console
-from rich.text import Text
 
 from tcindex.model.arrays import Array
 from tcindex.model.texts import counted
 from tcindex.model.times import DAY_MS
 from tcindex.output.wording import share
 from tcindex.reports.histograms import delay_bins, percentiles
-from tcindex.reports.terminal.console import new_table, print_line, print_table
+from tcindex.reports.terminal.screen import Cell, Screen
 from tcindex.rules import keys
 from tcindex.rules.plan import Clause
 
-_BAR_WIDTH = 40
 
-
-def print_delays(clause: Clause, delays: Array, unanswered: int | None, console: Console) -> None:
+def print_delays(clause: Clause, delays: Array, unanswered: int | None, screen: Screen) -> None:
     """`unanswered` is None where all pairs are shown."""
     span, lacking = _measured(clause, all_pairs=unanswered is None)
     clock = "running time" if clause[keys.PAUSED_BY] else "open time" if clause[keys.CALENDAR] else ""
     clock = "dates" if clause.in_dates else clock
-    print_line(console, f"{span}{', in ' + clock if clock else ''}: {counted(len(delays), 'delay')}", "bold")
+    screen.line(f"{span}{', in ' + clock if clock else ''}: {counted(len(delays), 'delay')}", "bold")
     if unanswered:
-        print_line(console, f"Not shown: {counted(unanswered, lacking[0])} with no {lacking[1]}.")
+        screen.line(f"Not shown: {counted(unanswered, lacking[0])} with no {lacking[1]}.")
     if not len(delays):
         return
     figures = percentiles(delays)
-    table = new_table(*figures, numbers=list(figures))
-    table.add_row(*(clause.duration(value, 2) for value in figures.values()))
-    print_line(console)
-    print_table(console, table)
+    screen.line()
+    screen.table(list(figures), [[clause.duration(value, 2) for value in figures.values()]], numbers=list(figures))
     bins = delay_bins(delays, most=14, finest=DAY_MS if clause.in_dates else 1)
-    block = "█" if console.encoding.startswith("utf") else "#"
-    width = max(10, min(_BAR_WIDTH, console.width - 45))
-    table = new_table("From", "Under", "Count", "So far", "", numbers=["From", "Under", "Count", "So far"])
+    rows: list[list[Cell]] = []
     for at, (count, so_far) in enumerate(zip(bins.counts, np.cumsum(bins.counts).tolist(), strict=True)):
-        bar = Text(block * -(-count * width // max(bins.counts)), "cyan")
-        table.add_row(*map(clause.duration, bins.edges[at : at + 2]), f"{count:,}", share(so_far, len(delays)), bar)
-    print_line(console)
-    print_table(console, table)
+        bar = screen.bar(count / max(bins.counts), beside=45)
+        rows.append([*map(clause.duration, bins.edges[at : at + 2]), f"{count:,}", share(so_far, len(delays)), bar])
+    screen.line()
+    screen.table(["From", "Under", "Count", "So far", ""], rows, numbers=["From", "Under", "Count", "So far"])
 
 
 def _measured(clause: Clause, all_pairs: bool) -> tuple[str, tuple[str, str]]:

@@ -1,63 +1,121 @@
-"""A check's table, with evidence if asked for."""
+"""A check's table, and below it each rule's groups, evidence and pending cases."""
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Iterable
+from typing import IO
 
-from rich.console import Console
-
+from tcindex.engine import casesets
 from tcindex.engine.answers import Answer
+from tcindex.engine.groups import PERIODS
 from tcindex.model.durations import format_duration
 from tcindex.model.texts import counted
-from tcindex.output.wording import moment
+from tcindex.model.times import from_micros
+from tcindex.output.wording import moment, share, some_of
+from tcindex.reports.findings import Findings, Worst
+from tcindex.reports.formats import Report
+from tcindex.reports.record import record, slice_text
 from tcindex.reports.summary import summary_rows
-from tcindex.reports.terminal.console import STYLES, literal, new_table, print_line, print_table
+from tcindex.reports.terminal.screen import STYLES, Cell, Screen, Span
+
+_VALUES_SHOWN = 20
 
 
-def print_answers(answers: Sequence[Answer], evidence_limit: int | None, console: Console) -> None:
-    rows = summary_rows(answers)
-    table = new_table(*rows[0], numbers=list(rows[0])[1:-1])
-    for answer, row in zip(answers, rows, strict=True):
-        styles = {"Flagged": STYLES["flagged" if answer.count else "passed"]}
-        styles |= {} if answer.triggered else {"Triggered": STYLES["pending"]}
-        table.add_row(*(literal(cell, styles.get(name, "")) for name, cell in row.items()))
-    print_table(console, table)
-    flagging, idle = sum(bool(answer.count) for answer in answers), sum(not answer.triggered for answer in answers)
-    print_line(console)
-    print_line(
-        console,
-        f"{flagging:,} of {counted(len(answers), 'rule')} flagged cases. "
-        f"Shares are of all {counted(answers[0].run.case_count, 'case')}."
-        + (f" No case triggered {counted(idle, 'rule')}." if idle else ""),
+def write(report: Report, file: IO[bytes]) -> None:
+    screen, answers = Screen(file), report.answers
+    rows = summary_rows(answers, [findings.missing for findings in report.findings()])
+    screen.table(list(rows[0]), map(_styled, answers, rows), numbers=list(rows[0])[1:-1])
+    screen.line()
+    screen.line(_outcome(report, "Never" in rows[0]))
+    screen.line(_checked(report), "dim")
+    for findings in report.findings():
+        if report.by and findings.answer.triggered:
+            _print_groups(findings, report.by, screen)
+        for worst in findings.worst(report.worst) if report.evidence else ():
+            _print_evidence(findings, worst, screen)
+        _print_pending(findings, report.worst, screen)
+
+
+def _styled(answer: Answer, row: dict[str, str]) -> list[Cell]:
+    verdict = STYLES["flagged" if answer.fails else "pending" if answer.count or answer.warnings else "passed"]
+    return [Span(cell, verdict if name in ("Rate", "Flagged") else "") for name, cell in row.items()]
+
+
+def _outcome(report: Report, with_never: bool) -> str:
+    answers = report.answers
+    flagging, tolerated = sum(answer.count > 0 for answer in answers), sum(answer.tolerated for answer in answers)
+    parts = [f"{flagging:,} of {counted(len(answers), 'rule')} flagged cases"]
+    parts += [f"{tolerated:,} within tolerance"] if tolerated else []
+    parts += [f"{sum(bool(answer.new) for answer in answers):,} with new ones"] if answers[0].new is not None else []
+    never = " Never counts the flagged cases in which a partner never came." * with_never
+    return f"{', '.join(parts)}. The rate is flagged ÷ triggered.{never}"
+
+
+def _checked(report: Report) -> str:
+    run = report.answers[0].run
+    facts, setting = record(run, report.context), run.setting
+    cases = f"{counted(facts['cases'], 'case')} and {counted(facts['events'], 'event')}"
+    parts = [f"{facts['index']}, revision {run.revision}, {cases}"]
+    parts += [f"of those the {run.case_count:,} {slice_text(setting)}"] if setting.sliced else []
+    parts += [f"as of {moment(from_micros(setting.now), setting.zone)}"] if setting.now is not None else []
+    parts += [f"{word} {name}" for word, name in {"rules": run.plan.origin.file, **run.files}.items() if name]
+    return f"Checked {'; '.join(parts)}; times in {setting.zone}; tcindex {facts['version']}."
+
+
+def _print_groups(findings: Findings, by: str, screen: Screen) -> None:
+    groups = findings.breakdown.groups(by)
+    shown = groups if by in PERIODS else groups[:_VALUES_SHOWN]
+    highest = max(group.rate for group in shown) or 1
+    rows: Iterable[list[Cell]] = (
+        [
+            "(none)" if group.value is None else group.value,
+            share(group.violations, group.triggered),
+            f"{group.violations:,}",
+            f"{group.triggered:,}",
+            screen.bar(group.rate / highest, 55),
+        ]
+        for group in shown
     )
-    for answer in answers:
-        if evidence_limit is not None and answer.count:
-            _print_evidence(answer, evidence_limit, console)
-        if pending := answer.pending():
-            more = len(pending) - 10
-            print_line(console)
-            print_line(
-                console,
-                f"{answer.name}: pending in {', '.join(pending[:10])}" + (f" and {more:,} more" if more > 0 else ""),
-            )
+    screen.line()
+    screen.line(f"{findings.answer.name}, by {by}", "bold")
+    screen.table([by, "Rate", "Flagged", "Triggered", ""], rows, numbers=["Rate", "Flagged", "Triggered"])
+    if rest := groups[len(shown) :]:
+        counts = f"{sum(group.violations for group in rest):,} flagged of {sum(group.triggered for group in rest):,}"
+        screen.line(f"... and {counted(len(rest), 'more value')}, with {counts}; --format json lists all.")
 
 
-def _print_evidence(answer: Answer, limit: int, console: Console) -> None:
-    entries, zone = answer.evidence(limit).entries(), answer.run.setting.zone
-    extent = (
-        f"the worst {len(entries):,} of {answer.count:,} cases"
-        if len(entries) < answer.count
-        else counted(answer.count, "case")
+def _print_evidence(findings: Findings, worst: Worst, screen: Screen) -> None:
+    entries, zone = worst.breaches.table(worst.places).entries(), findings.context.zone
+    extent = counted(worst.size, "case")
+    if len(entries) < worst.size:
+        extent = f"the {len(entries):,} {'oldest' if worst.kind == 'never' else 'worst'} of {extent}"
+    rows = (
+        [
+            entry.case,
+            moment(entry.source_time, zone),
+            moment(entry.target_time, zone),
+            "–" if entry.over_ms is None else format_duration(entry.over_ms, 2),
+            entry.reason,
+        ]
+        for entry in entries
     )
-    print_line(console)
-    print_line(console, f"{answer.name}: {extent}", "bold")
-    table = new_table("Case", f"From ({zone})", f"To ({zone})", "Off by", "Why", numbers=["Off by"])
-    for entry in entries:
-        over = "–" if entry.over_ms is None else format_duration(entry.over_ms, 2)
-        table.add_row(
-            *map(
-                literal,
-                (entry.case, moment(entry.source_time, zone), moment(entry.target_time, zone), over, entry.reason),
-            )
+    screen.line()
+    screen.line(f"{findings.answer.name}{worst.kind and ', ' + worst.kind}: {extent}", "bold")
+    screen.table(["Case", f"From ({zone})", f"To ({zone})", "Off by", "Why"], rows, numbers=["Off by"])
+
+
+def _print_pending(findings: Findings, limit: int, screen: Screen) -> None:
+    answer, zone = findings.answer, findings.context.zone
+    if not (count := casesets.count(answer.verdict.pending)):
+        return
+    screen.line()
+    if not (due := findings.due(limit)):
+        screen.line(
+            f"{answer.name}: pending in {some_of(answer.run.labels.of(answer.verdict.pending, limit), limit, count)}"
         )
-    print_table(console, table)
+        return
+    screen.line(
+        f"{answer.name}: pending in {counted(count, 'case')}" + ", of which these fall due first" * (len(due) < count),
+        "bold",
+    )
+    screen.table(["Case", f"Due ({zone})"], ([case, moment(time, zone)] for case, time in due.items()))

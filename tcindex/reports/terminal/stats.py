@@ -2,18 +2,15 @@
 
 from __future__ import annotations
 
-from rich.console import Console
-
 from tcindex.engine.stats import Stats
 from tcindex.model.texts import counted
 from tcindex.output.wording import moment, size
-from tcindex.reports.terminal.console import literal, new_table, print_line, print_table
+from tcindex.reports.terminal.screen import Screen, Span
 
 
-def print_stats(stats: Stats, console: Console) -> None:
-    facts = new_table("", "")
+def print_stats(stats: Stats, screen: Screen) -> None:
     lifecycle = stats.lifecycle + (f" ({', '.join(stats.lifecycle_pairs)})" if stats.lifecycle_pairs else "")
-    for name, value in {
+    facts = {
         "Events": f"{stats.events:,}",
         "Cases": f"{stats.cases:,}",
         "Activities": f"{stats.activities:,}",
@@ -24,11 +21,11 @@ def print_stats(stats: Stats, console: Console) -> None:
         "Lifecycle": lifecycle,
         "Attributes": ", ".join(stats.attributes) or "none",
         "Storage": f"{size(stats.size_bytes)}, {counted(stats.segments, 'segment')}, format {stats.format_version}",
-    }.items():
-        facts.add_row(literal(name, "bold"), literal(value))
-    print_table(console, facts)
-    print_line(console)
-    table = new_table("Activity", "Events", "Cases", numbers=["Events", "Cases"])
-    for label, events in stats.events_by_activity.items():
-        table.add_row(literal(label), f"{events:,}", f"{stats.cases_by_activity[label]:,}")
-    print_table(console, table)
+    }
+    screen.table(["", ""], ([Span(name, "bold"), value] for name, value in facts.items()))
+    screen.line()
+    rows = (
+        [label, f"{events:,}", f"{stats.cases_by_activity[label]:,}"]
+        for label, events in stats.events_by_activity.items()
+    )
+    screen.table(["Activity", "Events", "Cases"], rows, numbers=["Events", "Cases"])

@@ -36,7 +36,7 @@ let flagged;
 input.addEventListener("input", async () => {
   const { labels, flags, scope } = await (flagged ??= loadFlagged());
   const wanted = input.value.trim().toLowerCase();
-  for (const details of document.querySelectorAll("details")) {
+  for (const details of document.querySelectorAll("details.case")) {
     details.hidden = !details.querySelector("b").textContent.toLowerCase().includes(wanted);
   }
   if (!wanted) return found.replaceChildren();

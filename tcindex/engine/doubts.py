@@ -1,0 +1,172 @@
+"""Reasons to distrust a clean result: whatever keeps a rule from flagging what its author means."""
+
+from __future__ import annotations
+
+import re
+from collections.abc import Iterator
+from dataclasses import replace
+from itertools import islice
+
+import numpy as np
+
+from tcindex.engine.context import Context
+from tcindex.engine.filters import passing_codes
+from tcindex.engine.stats import time_range
+from tcindex.engine.tracesets import SegmentTraces
+from tcindex.errors import shown, suggestion
+from tcindex.model.texts import as_number
+from tcindex.model.times import ENDLESS, as_instant, from_micros, local_text, to_micros
+from tcindex.model.traces import TIMESTAMP, Attribute
+from tcindex.rules import keys
+from tcindex.rules.conditions import ORDERINGS, Comparison, Selector
+from tcindex.rules.formulas import Constant, Formula, Reading
+from tcindex.rules.patterns import Count, Span
+from tcindex.rules.plan import Clause, Node
+
+_VALUES_SAMPLED = 1000
+_VALUES_OFFERED = 5000
+
+
+def stored(name: str, context: Context) -> list[Attribute]:
+    """An attribute in each segment that has it."""
+    if context.own_field(name) == TIMESTAMP:
+        return []
+    every = (SegmentTraces(context, segment).attribute(name) for segment in context.segments.values())
+    return [attribute for attribute in every if attribute]
+
+
+def of_setting(context: Context) -> Iterator[str]:
+    now, zone = context.now, context.zone
+    if now is not None and any(segment.times.max() > now for segment in context.segments.values()):
+        _, last = time_range(context.snapshot)
+        if last and to_micros(last) > now:
+            yield (
+                f"--now is {local_text(from_micros(now), zone)}, but the index has events up to "
+                f"{local_text(last, zone)} ({zone}). They still count, so this is not how things stood then."
+            )
+    for condition in context.setting.where:
+        for comparison in condition.comparisons:
+            yield from (f"--where: {doubt}" for doubt in of_comparison(comparison, context))
+    if context.setting.sliced and not context.case_count:
+        yield "no case is in the slice, so nothing was tested."
+
+
+def of_comparison(comparison: Comparison, context: Context) -> list[str]:
+    return context.keep(("doubts", comparison), lambda: list(_of_comparison(comparison, context)))
+
+
+def _of_comparison(comparison: Comparison, context: Context) -> Iterator[str]:
+    name = comparison.attribute
+    if comparison.formula or comparison.calendar or not (attributes := stored(name, context)):
+        return
+    if comparison.operator in ORDERINGS:
+        yield from _of_ordering(comparison, attributes)
+        return
+    for value in comparison.values:
+        single = replace(comparison, operator=comparison.operator.replace("ne", "in"), values=(value,))
+        if not any(passing_codes(attribute, single, context.zone).any() for attribute in attributes):
+            what = f"nothing like {shown(value)}" if comparison.operator == "like" else f"no value {shown(value)}"
+            yield f"{shown(name)} has {what} in the index.{_nearest(value, attributes)}"
+
+
+def _nearest(value: str, attributes: list[Attribute]) -> str:
+    if (number := as_number(value)) is not None:
+        numbers = np.concatenate([attribute.numbers for attribute in attributes])
+        if len(numbers := numbers[np.isfinite(numbers)]):
+            return f" The nearest is {numbers[np.argmin(np.abs(numbers - float(number)))]:.15g}."
+    texts = (
+        text
+        for attribute in attributes
+        for text in _first(attribute, np.arange(len(attribute.values)), _VALUES_OFFERED)
+    )
+    return suggestion(value, islice(dict.fromkeys(texts), _VALUES_OFFERED))
+
+
+def _first(attribute: Attribute, values: np.ndarray, most: int) -> list[str]:
+    return attribute.values.take(values[:most]).to_list()
+
+
+def _of_ordering(comparison: Comparison, attributes: list[Attribute]) -> Iterator[str]:
+    """Text such as $15 passes no comparison with a number, nor 14.03.2024 one with a date."""
+    by_number = as_number(comparison.values[0]) is not None
+    for attribute in attributes:
+        numeric = by_number and len(attribute.numbers)
+        others = np.flatnonzero(np.isnan(attribute.numbers)) if numeric else np.arange(len(attribute.values))
+        for text in _first(attribute, others, _VALUES_SAMPLED):
+            if re.search(r"\d", text) if by_number else as_instant(text) is None:
+                yield (
+                    f"values of {shown(comparison.attribute)} such as {shown(text)} are not "
+                    f"{'plain numbers' if by_number else 'ISO dates'}, so they never pass {comparison}."
+                )
+                return
+
+
+def of_rule(rule: Node, context: Context) -> Iterator[str]:
+    if not isinstance(rule, Clause):
+        return
+    at, calendar = rule.origin.at, rule[keys.CALENDAR]
+    lengths = {key.name: length for key in keys.WINDOW if (length := rule[key])}
+    if calendar and not lengths:
+        yield f"{at('calendar')}the calendar changes nothing, since the rule has no window."
+    for name, length in lengths.items() if calendar and calendar.open_weekdays < 7 else ():
+        if length.in_weeks and calendar:
+            yield (
+                f"{at(name)}{name}: on this calendar a week counts as seven open days, which is more than a week. "
+                f"For one business week, write {calendar.open_weekdays}d."
+            )
+    if _always_holds(rule):
+        yield f"{at()}{rule} holds whatever the log has, so it cannot flag a case."
+    for activities, name in dict.fromkeys(_attributes_read(rule)):
+        if _never_has(activities, name, context):
+            yield f"{at()}{Selector(activities)} never has {shown(name or 'resource')}, which the rule reads of it."
+    for key in (keys.MATCH, keys.THAT):
+        for comparison in _texts_compared(formula) if (formula := rule[key]) else ():
+            yield from (at(key.name) + doubt for doubt in of_comparison(comparison, context))
+
+
+def _always_holds(rule: Clause) -> bool:
+    check, without = rule.pattern.checks[0], set(rule[keys.CASES_WITHOUT] or ())
+    if isinstance(check, Span):
+        return not rule.windowed
+    if isinstance(check, Count) and rule.most == ENDLESS:
+        ensured = set(rule[keys.CASES_WITH] or [""]) <= set(rule.target.activities) and rule.plain
+        return rule.least <= (ensured and not rule.windowed)
+    forbids = (isinstance(check, Count) and not rule.least) or (rule.pattern.links and not rule.pattern.needs_partner)
+    return bool(forbids) and not rule[keys.PER] and without.issuperset(rule.target.activities)
+
+
+def _attributes_read(rule: Clause) -> Iterator[tuple[tuple[str, ...], str]]:
+    """The activities and the name of each attribute that the rule needs of them."""
+    sides = {"source": rule.source, "target": rule.target}
+    shared = [*rule.same, *rule.different, *([per] if (per := rule[keys.PER]) else [])]
+    for side in sides.values():
+        tested = [name for comparison in side.where.comparisons for name in comparison.attributes] if side.where else []
+        yield from ((side.activities, name) for name in (*shared, *tested))
+    for reading in formula.readings if (formula := rule[keys.MATCH] or rule[keys.THAT]) else ():
+        if reading.attribute:
+            yield sides[reading.of].activities if reading.of in sides else reading.activities, reading.attribute
+
+
+def _never_has(activities: tuple[str, ...], name: str, context: Context) -> bool:
+    """An unknown activity or attribute has been reported as such."""
+
+    def look() -> bool:
+        occurs = False
+        for segment in context.segments.values():
+            traces = SegmentTraces(context, segment)
+            at, attribute = traces.select(Selector(activities)).at, traces.attribute(name)
+            if attribute and (attribute.codes.take(at[:_VALUES_SAMPLED]).any() or attribute.codes.take(at).any()):
+                return False
+            occurs = occurs or bool(len(at))
+        return occurs and bool(stored(name, context))
+
+    return bool(activities) and context.keep(("never has", activities, name), look)
+
+
+def _texts_compared(formula: Formula) -> Iterator[Comparison]:
+    for operation in formula.comparisons:
+        for one, other in (operation.operands, operation.operands[::-1]):
+            tested = isinstance(one, Reading) and one.sort == "any" and operation.operator in ("==", "!=")
+            text = other.value if isinstance(other, Constant) else None
+            if tested and isinstance(one, Reading) and isinstance(text, str) and as_instant(text) is None:
+                yield Comparison(one.attribute or "", "in", (text,))

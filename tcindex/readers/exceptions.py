@@ -1,0 +1,91 @@
+"""The exceptions file: a check's CSV output with a reason column added, in whatever form a spreadsheet saved it."""
+
+from __future__ import annotations
+
+import re
+from collections.abc import Iterator
+from datetime import tzinfo
+
+import numpy as np
+import polars as pl
+
+from tcindex.errors import Error, listed, shown
+from tcindex.model.exemptions import Exemption
+from tcindex.model.times import DAY
+from tcindex.model.zones import Offsets
+from tcindex.output.spreadsheet import INERT
+from tcindex.readers.bad_rows import describe
+from tcindex.readers.batch import Batch
+from tcindex.readers.cells import text_of
+from tcindex.readers.events import tidied
+from tcindex.readers.formats.sources import sources_in_file
+from tcindex.readers.log_reader import READERS
+from tcindex.readers.options import FileSummary, ReadOptions
+from tcindex.readers.times.timestamps import TimeParser, Unsettled
+
+# The readers find a header by the columns that are named for a log's three roles.
+_OPTIONS = ReadOptions(columns={"case": "case", "activity": "rule", "timestamp": "reason"})
+
+
+def read_exceptions(path: str, zone: tzinfo) -> list[Exemption]:
+    rows: list[Exemption] = []
+    for source in sources_in_file(path, None):
+        summary = FileSummary(source.name)
+        times = TimeParser(summary, None, str(zone), None)
+        for batch in READERS[source.format](source, _OPTIONS, summary):
+            if batch.broken:
+                raise Error(f"{describe(batch.broken[0])}. Correct it; a reason with a separator in it needs quotes.")
+            if batch.columns:
+                rows += _rows(batch, times, zone, source.name)
+    return rows
+
+
+def _rows(batch: Batch, times: TimeParser, zone: tzinfo, file: str) -> Iterator[Exemption]:
+    columns = {name.lower(): values for name, values in tidied(batch).items()} | _own_reason(batch, file)
+    if lacking := [name for name in ("rule", "case", "reason") if name not in columns]:
+        raise Error(
+            f"{file} has no column {listed(lacking)}; it has {listed(batch.columns)}. "
+            "An exceptions file has rule, case, reason and perhaps expires."
+        )
+    table = pl.DataFrame({name: text_of(columns[name], name, whole_floats=True) for name in ("rule", "case", "reason")})
+    rows = table["reason"].is_not_null().arg_true()
+    places = [f"{file}, {batch.unit} {number}" for number in batch.numbers(rows.to_numpy().astype(np.int64)).tolist()]
+    ends = _ends(columns["expires"].gather(rows), times, zone, places) if "expires" in columns else [None] * len(rows)
+    for (rule, case, reason), expires, place in zip(table[rows].rows(), ends, places, strict=True):
+        if not (rule and case):
+            raise Error(f"{place} has a reason, but no {'case' if rule else 'rule'}. Fill it in, or remove the row.")
+        yield Exemption(re.sub(INERT, r"\1", rule), re.sub(INERT, r"\1", case), reason, expires)
+
+
+def _own_reason(batch: Batch, file: str) -> dict[str, pl.Series]:
+    """With --evidence, every row has a reason already. Taking that for the user's would accept every case."""
+    reasons = [name for name in batch.columns if re.fullmatch(r"(?i)reason( ?\(?[0-9]\)?)?", name)]
+    names = list(batch.columns)
+    if not {"source_time", "target_time", "elapsed_ms"} & set(names):
+        if len(reasons) > 1:
+            raise Error(f"{file} has several reason columns: {listed(reasons)}. Keep one.")
+        return {}
+    own = [name for name in reasons if names[names.index(name) + 1 :][:1] != ["source"]]
+    if len(own) != 1 or len(reasons) != 2:
+        raise Error(
+            f"the reason column of {file} is the evidence that tcindex wrote. "
+            "Add a second column named reason, at the end, for the cases that you accept."
+        )
+    return {"reason": tidied(batch)[own[0]]}
+
+
+def _ends(written: pl.Series, times: TimeParser, zone: tzinfo, places: list[str]) -> list[int | None]:
+    """An exception holds to the end of its date."""
+    advice = "Write it like 2025-12-31."
+    try:
+        instants = times.parse(written, "expires")
+    except Unsettled:
+        raise Error(f"{places[0]}: the dates under expires could have the day or the month first. {advice}") from None
+    if len(bad := (instants.is_null() & written.is_not_null()).arg_true()):
+        raise Error(f"{places[bad[0]]}: expires is {shown(written[bad[0]])}, which is no date. {advice}")
+    if not len(known := instants.drop_nulls().to_numpy()):
+        return [None] * len(written)
+    offsets = Offsets(zone, int(known.min()), int(known.max()))
+    local = offsets.local(known)
+    ends = iter(np.where(local % DAY == 0, offsets.instant(local + DAY), known + 1).tolist())
+    return [None if instant is None else next(ends) for instant in instants]

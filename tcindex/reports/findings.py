@@ -1,0 +1,81 @@
+"""One rule's answer with the details that reports give. Each is worked out when it is first asked for."""
+
+from __future__ import annotations
+
+from datetime import datetime
+from functools import cached_property
+from typing import NamedTuple
+
+import numpy as np
+
+from tcindex.engine import casesets, outcomes
+from tcindex.engine.answers import Answer
+from tcindex.engine.casesets import CaseSet
+from tcindex.engine.context import Context
+from tcindex.engine.evidence import Breaches
+from tcindex.engine.groups import Breakdown
+from tcindex.engine.labels import in_label_order, labels_of
+from tcindex.engine.windows import NEVER
+from tcindex.model.arrays import Array
+from tcindex.model.times import ENDLESS, from_all_micros
+from tcindex.rules.plan import Clause
+
+
+class Worst(NamedTuple):
+    """The worst few of the flagged cases of one kind."""
+
+    kind: str
+    """never, late, early, off time, or empty where a rule knows only one kind."""
+    size: int
+    breaches: Breaches
+    places: Array
+
+
+class Findings:
+    """It reads the index, so it lives no longer than its context."""
+
+    def __init__(self, answer: Answer, context: Context) -> None:
+        self.answer = answer
+        self.context = context
+
+    @cached_property
+    def missing(self) -> int | None:
+        return None if self._missing is None else casesets.count(self._missing)
+
+    @cached_property
+    def breakdown(self) -> Breakdown:
+        return Breakdown(self.answer.rule, self.answer.verdict, self.context)
+
+    def due(self, limit: int | None = None) -> dict[str, datetime]:
+        """The pending cases that have a deadline, soonest first."""
+        pending, segments = self.answer.verdict.pending, self.context.segments
+        ids, moments = casesets.ids_of(pending), outcomes.due(self.answer.rule, pending, self.context)
+        places = np.argsort(moments, kind="stable")[: np.count_nonzero(moments != NEVER)]
+        places = places[in_label_order(ids[places], -moments[places], segments, limit)]
+        return dict(zip(labels_of(ids[places], segments), from_all_micros(moments[places]), strict=True))
+
+    def worst(self, limit: int, cases: CaseSet | None = None) -> list[Worst]:
+        """Of these flagged cases, or of all: the latest of the late, and the oldest in which an event never came."""
+        rule, cases = self.answer.rule, self.answer.verdict.flagged if cases is None else cases
+        if not (count := casesets.count(cases)):
+            return []
+        breaches = Breaches(rule, self.context, cases)
+        if self._missing is None:
+            never = breaches.severity == ENDLESS
+        else:
+            never = casesets.has_ids(self._missing, breaches.ids, self.context.segments)
+        if not (isinstance(rule, Clause) and rule.windowed and (self._missing is not None or rule.needs_activity)):
+            return [Worst("", count, breaches, breaches.worst(limit))]
+        kinds = [
+            Worst(late_word(rule), int((~never).sum()), breaches, breaches.worst(limit, ~never)),
+            Worst("never", int(never.sum()), breaches, breaches.oldest(limit, never)),
+        ]
+        return [kind for kind in kinds if kind.size]
+
+    @cached_property
+    def _missing(self) -> CaseSet | None:
+        return outcomes.missing(self.answer.rule, self.answer.verdict.flagged, self.context)
+
+
+def late_word(rule: Clause) -> str:
+    return "off time" if rule.low and rule.longest else "early" if rule.low else "late"

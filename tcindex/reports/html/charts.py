@@ -1,0 +1,75 @@
+"""The bars of a rule's charts."""
+
+from __future__ import annotations
+
+from datetime import date, timedelta
+from typing import NamedTuple
+
+from tcindex.engine.delays import measured_delays
+from tcindex.engine.groups import PERIODS, Group
+from tcindex.engine.planner import scope_of
+from tcindex.model.times import DAY_MS, ENDLESS
+from tcindex.output.wording import share
+from tcindex.reports.findings import Findings
+from tcindex.reports.histograms import delay_bins
+from tcindex.rules.plan import Clause
+
+_MOST_PERIODS = 60
+_PERIOD_DAYS = {"day": 1, "week": 7, "month": 28, "quarter": 89, "year": 365}
+_FEW_CASES = 10
+
+
+class Bar(NamedTuple):
+    tick: str
+    title: str
+    value: float
+    look: str = ""
+    """`fine` for delays that keep the rule, `faint` for a rate that rests on few cases."""
+    limit: str = ""
+    """Set where a limit lies at the bar's left edge."""
+
+
+def periods_between(first: date, last: date) -> tuple[str, list[str]]:
+    """The finest period that gives a readable chart, and its labels; none if not even years do."""
+    days = (last - first).days
+    for name, step in _PERIOD_DAYS.items():
+        if days < step * _MOST_PERIODS:
+            dates = [*(first + timedelta(offset) for offset in range(0, days, step)), last]
+            return name, list(dict.fromkeys(map(PERIODS[name], dates)))
+    return "year", []
+
+
+def over_time(findings: Findings, period: str, labels: list[str]) -> tuple[list[Bar], list[Bar]]:
+    """The rate and the count of flagged cases."""
+    groups = {group.value or "": group for group in findings.breakdown.groups(period)}
+    rates, counts = [], []
+    for label in labels or groups:
+        _, cases, flagged = vars(groups.get(label, Group(label, 0, 0))).values()
+        title = f"{label}: {share(flagged, cases)}, {flagged:,} of {cases:,}"
+        rates.append(Bar(label, title, flagged / max(cases, 1), "faint" if cases < _FEW_CASES else ""))
+        counts.append(Bar(label, f"{label}: {flagged:,}", flagged))
+    return rates, counts
+
+
+def of_delays(findings: Findings) -> list[Bar]:
+    clause, context = findings.answer.rule, findings.context
+    delays, _ = measured_delays(clause, context, scope_of(clause, context))
+    if not len(delays) or not isinstance(clause, Clause):
+        return []
+    marks = {clause.high + 1: clause.high} if clause.high < ENDLESS else {}
+    marks |= {clause.low: clause.low} if clause.low else {}
+    limits = {
+        length.millis: clause.length(length) for length in (clause.shortest, clause.longest) if length and length.months
+    }
+    bins = delay_bins(delays, 18, list(marks), DAY_MS if clause.in_dates else 1)
+    edges = [limits.get(marks.get(edge, -1)) or clause.duration(marks.get(edge, edge), 2) for edge in bins.edges]
+    return [
+        Bar(
+            edges[at],
+            f"{edges[at]} to {edges[at + 1]}: {count:,}",
+            count,
+            look="" if (clause.low <= edge <= clause.high) == clause.forbids else "fine",
+            limit=edges[at] if edge in marks else "",
+        )
+        for at, (edge, count) in enumerate(zip(bins.edges, bins.counts, strict=False))
+    ]

@@ -1,0 +1,112 @@
+"""Filling in the page's template."""
+
+from __future__ import annotations
+
+import json
+from datetime import date
+from functools import partial
+from importlib import resources
+from typing import IO, Any
+
+import jinja2
+
+from tcindex.engine import casesets
+from tcindex.engine.answers import cases_named
+from tcindex.engine.concentration import concentrations
+from tcindex.engine.evidence import Evidence
+from tcindex.engine.groups import PERIODS, Group
+from tcindex.engine.stats import time_range
+from tcindex.model.durations import format_duration
+from tcindex.model.texts import counted
+from tcindex.output import wording
+from tcindex.reports.findings import Findings
+from tcindex.reports.formats import Report
+from tcindex.reports.html import charts
+from tcindex.reports.html.cases import shown_cases
+from tcindex.reports.html.search import search_data
+from tcindex.reports.record import record, slice_text
+from tcindex.reports.summary import summary_rows
+from tcindex.rules import keys
+
+# These keep the file small whatever the number of rules and cases.
+_CASES_IN_ALL = 1000
+_GROUPS_IN_ALL = 5000
+_NEW_CASES = 3
+_TEXT_LENGTH = 400
+
+
+def write(report: Report, file: IO[bytes]) -> None:
+    answers, context, run = report.answers, report.context, report.answers[0].run
+    environment = jinja2.Environment(
+        autoescape=True, undefined=jinja2.StrictUndefined, trim_blocks=True, lstrip_blocks=True, finalize=_as_text
+    )
+    environment.filters |= {"share": wording.share, "percent": wording.percent, "some_of": wording.some_of}
+    environment.filters |= {"counted": counted, "moment": partial(wording.moment, zone=context.zone)}
+    environment.filters |= {"number": "{:,}".format, "duration": partial(format_duration, parts=2)}
+    assets = resources.files(__package__) / "assets"
+    first, last = time_range(context.snapshot)
+    days = [date.fromisoformat(wording.moment(end, context.zone)[:10]) if end else date.min for end in (first, last)]
+    periods = charts.periods_between(*days)
+    cases_each = max(1, _CASES_IN_ALL // max(sum(answer.count > 0 for answer in answers), 1))
+    sections = [_section(findings, report, periods, cases_each) for findings in report.findings()]
+    checked = record(run, context)
+    page = environment.from_string((assets / "report.html").read_text("utf-8")).render(
+        run=run,
+        checked=checked,
+        rule_file=_Long(json.dumps(checked["rules"], indent=1, ensure_ascii=False)),
+        slice=slice_text(run.setting),
+        first=first,
+        last=last,
+        granularity=context.snapshot.settings.granularity,
+        period=periods[0],
+        by=report.by,
+        rows=summary_rows(answers, [section["missing"] for section in sections]),
+        sections=sections,
+        search=search_data(answers, context.snapshot),
+        style=(assets / "report.css").read_text("utf-8"),
+        script=(assets / "report.js").read_text("utf-8"),
+    )
+    file.write(page.encode(errors="backslashreplace"))
+
+
+class _Long(str):
+    """Text that is shown whole."""
+
+
+def _as_text(value: Any) -> Any:
+    if type(value) is not str:
+        return value
+    return wording.visible(value if len(value) <= _TEXT_LENGTH else value[:_TEXT_LENGTH] + "…")
+
+
+def _section(findings: Findings, report: Report, periods: tuple[str, list[str]], cases: int) -> dict[str, Any]:
+    answer, context = findings.answer, findings.context
+    kinds = findings.worst(min(report.worst, cases))
+    each = max(1, cases // max(len(kinds), 1))
+    rates, counts = charts.over_time(findings, *periods) if answer.count else ([], [])
+    groups = findings.breakdown.groups(report.by) if report.by else []
+    return {
+        "answer": answer,
+        "description": answer.rule[keys.DESCRIPTION],
+        "definition": str(answer.rule),
+        "tolerate": answer.rule[keys.TOLERATE],
+        "missing": findings.missing,
+        "pending": casesets.count(answer.verdict.pending),
+        "first_pending": answer.run.labels.of(answer.verdict.pending, report.worst),
+        "due": findings.due(report.worst),
+        "rates": rates,
+        "counts": counts,
+        "delays": charts.of_delays(findings),
+        "concentrations": concentrations(findings.breakdown, Group(None, answer.triggered, answer.count), context),
+        "groups": groups[: max(20, _GROUPS_IN_ALL // len(report.answers) * (report.by in PERIODS))],
+        "group_count": len(groups),
+        "worst": [(kind.kind, kind.size, shown_cases(kind.breaches, kind.places[:each], context)) for kind in kinds],
+        "new": _new_cases(findings, min(_NEW_CASES, cases)),
+    }
+
+
+def _new_cases(findings: Findings, limit: int) -> list[Evidence]:
+    if not (new := findings.answer.new):
+        return []
+    kinds = findings.worst(limit, cases_named(new, findings.context))
+    return [entry for kind in kinds for entry in kind.breaches.table(kind.places).entries()]

@@ -1,0 +1,46 @@
+"""What was checked, so that someone else can check it again."""
+
+from __future__ import annotations
+
+from typing import Any
+
+from tcindex.engine.answers import Run
+from tcindex.engine.context import Context
+from tcindex.engine.setting import Setting
+from tcindex.engine.stats import activity_counts
+from tcindex.model.times import from_micros, local_text
+from tcindex.rules import kinds
+from tcindex.rules.writing import as_document
+from tcindex.version import VERSION
+
+
+def record(run: Run, context: Context) -> dict[str, Any]:
+    setting = run.setting
+    since, before, now = (
+        None if at is None else from_micros(at) for at in (setting.since, setting.before, setting.now)
+    )
+    where = {name: test for condition in setting.where for name, test in kinds.CONDITION.write(condition).items()}
+    return {
+        "version": VERSION,
+        "index": run.reader.path.name,
+        "revision": run.revision,
+        "cases": context.snapshot.case_count,
+        "events": sum(activity_counts(context.snapshot)[0].values()),
+        "timezone": str(setting.zone),
+        "now": now,
+        "slice": {"since": since, "before": before, "where": where},
+        "exceptions": run.files.get("exceptions"),
+        "baseline": run.files.get("baseline"),
+        "rules": as_document(run.plan),
+    }
+
+
+def slice_text(setting: Setting) -> str:
+    """Such as `that started from 2025-01-01 00:00:00, with severity = high`; empty if there is no slice."""
+    ends = {"from": setting.since, "before": setting.before}
+    start = " and ".join(
+        f"{word} {local_text(from_micros(at), setting.zone)}" for word, at in ends.items() if at is not None
+    )
+    return ", ".join(
+        [*([f"that started {start}"] if start else []), *(f"with {condition}" for condition in setting.where)]
+    )

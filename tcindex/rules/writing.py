@@ -1,0 +1,34 @@
+"""A plan as the plain lists and dicts of a rule file, which loads to the same rules."""
+
+from __future__ import annotations
+
+from typing import Any
+
+from tcindex.rules import keys
+from tcindex.rules.keys import KEYS
+from tcindex.rules.lengths import Length
+from tcindex.rules.plan import Clause, Node, Plan
+
+
+def as_document(plan: Plan) -> dict[str, Any]:
+    """Calendars stand in the rules that use them."""
+    top = {"timezone": plan.timezone, "activities": list(plan.activities), "closed_by": list(plan.closed_by)}
+    return {key: value for key, value in top.items() if value} | {"rules": list(map(as_mapping, plan.rules))}
+
+
+def as_mapping(rule: Node) -> dict[str, Any]:
+    mapping: dict[str, Any] = {}
+    for name, key in KEYS.items():
+        if isinstance(value := rule[key], Length) and isinstance(rule, Clause):
+            mapping[name] = _length(value, rule)
+        elif value is not None:
+            mapping[name] = key.kind.write(value)
+    head = {key.name: mapping.pop(key.name) for key in (keys.NAME, keys.DESCRIPTION) if key.name in mapping}
+    if isinstance(rule, Clause):
+        return head | {"pattern": rule.pattern.name} | mapping
+    parts = list(map(as_mapping, rule.parts))
+    return head | {rule.word: parts[0] if rule.word == "not" else parts} | mapping
+
+
+def _length(length: Length, rule: Clause) -> str:
+    return rule.length(length).replace(",", "").replace("open ", "")
