@@ -60,8 +60,8 @@ def parse_months(value: object) -> int | None:
     if not any(unit in _MONTHS for _, unit in parts):
         return None
     months = sum(Decimal(amount) * _MONTHS.get(unit, 0) for amount, unit in parts)
-    if any(unit not in _MONTHS for _, unit in parts) or months != int(months) or months > 120_000:
-        raise Error(f"{shown(value)} is no whole number of months up to 10,000 years. Write months alone, or days.")
+    if any(unit not in _MONTHS for _, unit in parts) or months != int(months) or not 1 <= months <= 120_000:
+        raise Error(f"{shown(value)} is no whole number of months from 1 to 120,000. Write months alone, or days.")
     return int(months)
 
 

@@ -95,7 +95,7 @@ def leaves(draw, step, pattern=None, plain=False, calendar=False, dates=False, h
         counts = sorted(draw(st.integers(0, 6)) for _ in range(2))
         if dates == "months":
             return [
-                timedelta(counts[0]) if draw(st.integers(0, 3)) == 3 else f"{counts[0] // 4} months",
+                timedelta(counts[0]) if draw(st.integers(0, 3)) == 3 else f"{1 + counts[0] // 4} months",
                 f"{1 + counts[1] // 4} months",
             ]
         return [timedelta(microseconds=step * count) for count in counts]
