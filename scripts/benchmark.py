@@ -1,4 +1,4 @@
-"""Run tcindex beside its peers, check that the answers are equal, and print the tables of docs/performance.md.
+"""Run tcindex beside its peers, check that the answers are equal, and print the figures and the targets.
 
 It needs the `bench` extra. With TCINDEX_DATA it uses the public logs there; without, a generated log.
 """
@@ -9,10 +9,12 @@ import os
 import platform
 import re
 import tempfile
+import time
+import warnings
 from importlib.metadata import version
 from pathlib import Path
 
-from bench import building, logs, queries, scale
+from bench import building, findings, logs, queries, real_rules, scale
 from bench.measure import Report, seconds
 
 import tcindex
@@ -22,11 +24,19 @@ PARTS = {
     part.__name__: part
     for part in (
         queries.scans,
+        real_rules.variants,
+        real_rules.full,
+        real_rules.audit,
+        real_rules.daily_job,
+        findings.slices,
+        findings.outputs,
+        findings.evidence,
         queries.mining,
         queries.sublinear,
         queries.first_experiment,
         queries.start_up,
         queries.checksums,
+        building.sizes,
         building.files,
         building.five_partitions,
         building.a_year,
@@ -74,18 +84,20 @@ def draw_chart(times: dict[str, dict[str, float]], path: Path) -> None:
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--only", nargs="+", choices=PARTS, default=list(PARTS), help="run only these parts")
-    parser.add_argument("--write", action="store_true", help="put the tables and the chart into the docs")
+    parser.add_argument("--write", action="store_true", help="put the figures and the chart into the docs")
     arguments = parser.parse_args()
     if arguments.write and arguments.only != list(PARTS):
         parser.error("--write needs a whole run")
     compileall.compile_dir(Path(tcindex.__file__).parent, quiet=1)
+    warnings.simplefilter("ignore", UserWarning)  # Some drawn rules can flag nothing, and tcindex says so.
     report = Report()
     with tempfile.TemporaryDirectory() as name:
-        prepared = logs.prepare(Path(name))
         for part in arguments.only:
-            PARTS[part](prepared, Path(name), report)
-    text = f"{machine()}\n\n{report.markdown()}"
-    print(f"\n{text}")
+            started = time.perf_counter()
+            PARTS[part](logs.main_logs(Path(name)), Path(name), report)
+            print(f"{part} took {time.perf_counter() - started:.0f} s", flush=True)
+    text = f"{machine()}\n\n{report.figures()}"
+    print(f"\n{text}\n{report.verdicts()}")
     if arguments.write:
         page = DOCS / "performance.md"
         before, _, after = re.split(r"<!-- /?figures -->\n", page.read_text("utf-8"))

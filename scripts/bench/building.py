@@ -9,8 +9,8 @@ from pathlib import Path
 import polars as pl
 
 import tcindex
-from bench.logs import COMMAND, Log, fresh, multiplied, partitions
-from bench.measure import Report, answers, checker, medians, process, require_equal, seconds
+from bench.logs import COMMAND, Log, every_log, fresh, multiplied, partitions
+from bench.measure import Report, answers, checker, factor, medians, process, require_equal, seconds
 
 _POLARS = """
 import sys, polars as pl
@@ -37,7 +37,7 @@ def files(logs: list[Log], folder: Path, report: Report) -> None:
     clear = partial(fresh, index)
     for log in _large(logs):
         ingest_csv, ingest_xes = (process(*COMMAND, "ingest", file, "--index", index) for file in (log.csv, log.xes))
-        csv, polars = medians(ingest_csv, process(sys.executable, "-c", _POLARS, log.csv), runs=7, before=clear)
+        csv, polars = medians(ingest_csv, process(sys.executable, "-c", _POLARS, log.csv), runs=5, before=clear)
         xes, rustxes = medians(ingest_xes, process(sys.executable, "-c", _RUSTXES, log.xes), runs=3, before=clear)
         [pm4py] = medians(process(sys.executable, "-c", _PM4PY, log.xes), runs=1)
         times = {
@@ -48,15 +48,28 @@ def files(logs: list[Log], folder: Path, report: Report) -> None:
             "pm4py's parser": pm4py,
         }
         cells = {"Log": log.name} | {name: seconds(time) for name, time in times.items()}
-        report.row("Ingest, as a whole process", cells | {"Index": f"{_size(log.index) / 1e6:.1f} MB"})
+        report.row("Ingest, as a whole process", cells)
         report.target(f"CSV ingest of {log.name}, against Polars", csv / polars, 3)
         report.target(f"XES ingest of {log.name}, against rustxes", xes / rustxes, 2)
         report.target(f"XES ingest of {log.name}, against pm4py", xes / pm4py, 1)
+
+
+def sizes(logs: list[Log], folder: Path, report: Report) -> None:
+    for log in every_log(folder):
+        with tcindex.open(log.index) as index:
+            stats, size = index.stats(), _size(log.index)
+        cells = {
+            "Log": log.name,
+            "Events": f"{stats.events:,}",
+            "Events per case": f"{stats.events / stats.cases:.1f}",
+            "Event pairs": f"{stats.event_pairs:,}",
+            "Index": f"{size / 1e6:.1f} MB",
+            "Bytes per event": f"{size / stats.events:.0f}",
+            "Bytes per pair": f"{size / stats.event_pairs:.1f}",
+        }
+        report.row("The size of an index", cells)
         if log.name == "bpic12":
-            with tcindex.open(log.index) as opened:
-                report.target(
-                    f"Size of {log.name} per event pair", _size(log.index) / opened.stats().event_pairs, 10, " bytes"
-                )
+            report.target(f"Size of {log.name} per event pair", size / stats.event_pairs, 10, " bytes")
 
 
 def _ingest_each(files: list[Path], index: Path) -> None:
@@ -131,14 +144,15 @@ def append(logs: list[Log], folder: Path, report: Report) -> None:
     earlier = by_time.head(-5000)
     [latest] = _saved([by_time.tail(5000)], folder / "latest")
     times = []
-    for factor in (1, 10):
+    for multiple in (1, 10):
         start, index = fresh(folder / "start"), folder / "built"
-        tcindex.ingest(multiplied(earlier, earlier, factor), start)
+        tcindex.ingest(multiplied(earlier, earlier, multiple), start)
 
         def restore(start: Path = start, index: Path = index) -> None:
             shutil.copytree(start, fresh(index))
             os.sync()
 
         times += medians(partial(tcindex.ingest, latest, index), runs=9, before=restore)
-    what = f"The last 5,000 events of {log.name}, to an index ten times larger ({seconds(times[1])})"
-    report.target(what, times[1] / times[0], 1.5)
+    cells = {"Log": log.name, "To the rest of the log": seconds(times[0]), "To ten times as much": seconds(times[1])}
+    report.row("Appending the last 5,000 events", cells | {"Ratio": factor(times[1] / times[0])})
+    report.target(f"The last 5,000 events of {log.name}, to an index ten times larger", times[1] / times[0], 1.5)

@@ -1,4 +1,7 @@
-"""The logs and rules that the benchmark runs on: public ones if TCINDEX_DATA is set, else generated ones."""
+"""The logs and rules that the benchmark runs on: public ones if TCINDEX_DATA is set, else generated ones.
+
+Each input is made when a part first asks for it, and once per run.
+"""
 
 import os
 import random
@@ -6,7 +9,8 @@ import shutil
 import subprocess
 import sys
 from dataclasses import dataclass
-from datetime import timedelta
+from datetime import datetime, timedelta
+from functools import cache, cached_property
 from itertools import cycle, islice, product
 from pathlib import Path
 from typing import Any
@@ -16,43 +20,112 @@ import polars as pl
 import yaml
 
 import tcindex
+from bench.measure import time_and_heap
 
 PlainRule = dict[str, Any]
 TIMED_PATTERNS = ["MAX", "MIN", "EXACT", "MAXS", "MINS", "MAXP", "MINP", "response", "response", "precedence"]
 COMMAND = [sys.executable, "-m", "tcindex"]
+STEP_RULES = [
+    {"name": f"{number}", "pattern": pattern, "source": f"step {number % 7}", "target": f"step {number % 11}"}
+    | {"within" if pattern.islower() else "delta": f"{number}h"}
+    for number, pattern in enumerate(TIMED_PATTERNS * 10)
+]
+"""100 timed rules for any log that `generate` makes."""
+LAST_STEPS = [f"step {number}" for number in range(8, 20)]
+"""What closes a generated case."""
+_PUBLIC = ("sepsis", "bpic12", "rtfmp", "bpic13cp", "bpic20b", "bpic11")
 
 
 @dataclass
 class Log:
     name: str
-    xes: Path
-    csv: Path
-    index: Path
-    events: pl.DataFrame
-    """Every column, sorted by case and then in trace order."""
-    timed: Path
-    full: Path | None
+    folder: Path
+    data: Path | None
+    """Where the public logs are. None for the generated log."""
+
+    @cached_property
+    def index(self) -> Path:
+        path = self.folder / f"{self.name}.tcindex"
+        tcindex.ingest(self.xes if self.data else generate(250_000), path)
+        return path
+
+    @cached_property
+    def xes(self) -> Path:
+        return self.data / "logs" / f"{self.name}.xes.gz" if self.data else self._exported("xes")
+
+    @cached_property
+    def csv(self) -> Path:
+        return self._exported("csv")
+
+    @cached_property
+    def events(self) -> pl.DataFrame:
+        """Every column, sorted by case and then in trace order."""
+        return pl.read_parquet(self._exported("parquet"))
+
+    @cached_property
+    def timed(self) -> Path:
+        return self.rule_set("timed") or rule_file(
+            self.folder / "timed.yaml", mixed_rules(self.index, lambda hits: hits > 0)
+        )
 
     @property
     def rules(self) -> list[PlainRule]:
-        return yaml.safe_load(self.timed.read_text())["rules"]
+        return yaml.safe_load(self.timed.read_text("utf-8"))["rules"]
+
+    def rule_set(self, kind: str) -> Path | None:
+        """The rule file of that kind that comes with a public log, if there is one."""
+        path = self.data and self.data / "expected" / f"{self.name}.{kind}.yaml"
+        return path if path and path.exists() else None
+
+    def _exported(self, suffix: str) -> Path:
+        output = self.folder / f"{self.name}.{suffix}"
+        subprocess.run([*COMMAND, "export", "--index", self.index, "--output", output], check=True)
+        return output
 
 
-def prepare(folder: Path) -> list[Log]:
+@cache
+def every_log(folder: Path) -> list[Log]:
     data = os.environ.get("TCINDEX_DATA")
-    logs = []
-    for name in ("sepsis", "bpic12", "rtfmp") if data else ("generated",):
-        index, csv, parquet = (folder / f"{name}.{suffix}" for suffix in ("tcindex", "csv", "parquet"))
-        xes = Path(data, "logs", f"{name}.xes.gz") if data else folder / f"{name}.xes"
-        tcindex.ingest(xes if data else generate(250_000), index)
-        for output in (csv, parquet, *([] if data else [xes])):
-            subprocess.run([*COMMAND, "export", "--index", index, "--output", output], check=True)
-        timed, full = (Path(data or folder, "expected", f"{name}.{kind}.yaml") for kind in ("timed", "full"))
-        if not data:
-            timed = folder / "timed.yaml"
-            timed.write_text(yaml.safe_dump({"rules": mixed_rules(index, lambda hits: hits > 0)}))
-        logs.append(Log(name, xes, csv, index, pl.read_parquet(parquet), timed, full if full.exists() else None))
-    return logs
+    return [Log(name, folder, Path(data).resolve()) for name in _PUBLIC] if data else [Log("generated", folder, None)]
+
+
+def main_logs(folder: Path) -> list[Log]:
+    """Those that most parts run on."""
+    return every_log(folder)[:3]
+
+
+def named(logs: list[Log], name: str) -> Log:
+    """That public log, or the generated one in its place."""
+    return next((log for log in logs if log.name == name), logs[0])
+
+
+def rule_file(path: Path, rules: list[PlainRule], **top_level: object) -> Path:
+    path.write_text(yaml.safe_dump({**top_level, "rules": rules}), "utf-8")
+    return path
+
+
+@dataclass(frozen=True)
+class Built:
+    index: Path
+    last_event: datetime
+    seconds: float
+    heap: int
+
+
+def built(events: pl.DataFrame, index: Path) -> Built:
+    """Ingest the events from one CSV file, in a process whose time and peak heap are measured."""
+    csv, last_event = index.with_suffix(".csv"), events["timestamp"].max()
+    events.write_csv(csv, datetime_format="%Y-%m-%dT%H:%M:%S%.3fZ")
+    del events
+    took, heap = time_and_heap(*COMMAND, "ingest", csv, "--index", fresh(index))
+    csv.unlink()
+    return Built(index, last_event, took, heap)
+
+
+@cache
+def ten_million(folder: Path) -> Built:
+    """The index of 10 million generated events. Parts share it, so none may write to it."""
+    return built(generate(10_000_000), folder / "ten-million")
 
 
 def generate(events: int, activities: int = 20, case_length: int = 10, seed: int = 0) -> pl.DataFrame:

@@ -5,6 +5,7 @@ import subprocess
 import time
 from collections.abc import Callable
 from dataclasses import dataclass, field
+from functools import partial
 from pathlib import Path
 
 import tcindex
@@ -27,44 +28,59 @@ class Report:
         self.targets.append([what, goal, f"{value:#.3g}".rstrip(".") + unit, "met" if met else "**missed**"])
         print(*self.targets[-1], sep=" | ", flush=True)
 
-    def markdown(self) -> str:
-        sections = []
-        for title, (header, *rows) in {
-            "Targets": [["What", "Target", "Measured", ""], *self.targets],
-            **self.tables,
-        }.items():
-            lines = [header, ["---"] * len(header), *rows]
-            sections.append(f"### {title}\n\n" + "".join(f"| {' | '.join(line)} |\n" for line in lines))
-        return "\n".join(sections)
+    def figures(self) -> str:
+        return "\n".join(_section(title, *table) for title, table in self.tables.items())
+
+    def verdicts(self) -> str:
+        return _section("Targets", ["What", "Target", "Measured", ""], *self.targets)
+
+
+def _section(title: str, header: list[str], *rows: list[str]) -> str:
+    lines = [header, ["---"] * len(header), *rows]
+    return f"### {title}\n\n" + "".join(f"| {' | '.join(line)} |\n" for line in lines)
 
 
 def seconds(value: float) -> str:
     return f"{value * 1000:.3g} ms" if value < 0.9995 else f"{value:.3g} s"
 
 
+def factor(value: float) -> str:
+    return f"{value:.0f}×" if value >= 9.995 else f"{value:.2f}×"
+
+
+def timed(task: Callable[[], object], before: Callable[[], object] = lambda: None) -> float:
+    before()
+    started = time.perf_counter()
+    task()
+    return time.perf_counter() - started
+
+
+def in_turns(*timers: Callable[[], float], runs: int = 5) -> list[float]:
+    """The median of what each timer gives. They take turns, so that a slow spell of the machine hits them alike."""
+    turns = [[timer() for timer in timers] for _ in range(runs)]
+    return [statistics.median(own) for own in zip(*turns, strict=True)]
+
+
 def medians(*tasks: Callable[[], object], runs: int = 5, before: Callable[[], object] = lambda: None) -> list[float]:
-    """The tasks take turns, so that a slow spell of the machine hits them alike."""
-    times: list[list[float]] = [[] for _ in tasks]
-    for _ in range(runs):
-        for task, own in zip(tasks, times, strict=True):
-            before()
-            started = time.perf_counter()
-            task()
-            own.append(time.perf_counter() - started)
-    return [statistics.median(own) for own in times]
+    return in_turns(*(partial(timed, task, before) for task in tasks), runs=runs)
 
 
-def process(*command: object) -> Callable[[], object]:
-    return lambda: subprocess.run(list(map(str, command)), check=True, capture_output=True)
+def process(*command: object, cwd: Path | None = None) -> Callable[[], object]:
+    def run() -> None:
+        done = subprocess.run(list(map(str, command)), capture_output=True, cwd=cwd)
+        if done.returncode:
+            raise SystemExit(f"{command} failed: {done.stderr.decode()}")
+
+    return run
 
 
-def checker(path: Path, rules: object) -> Callable[[], list[tcindex.Result]]:
+def checker(path: Path, rules: object, **options: object) -> Callable[[], list[tcindex.Result]]:
     """Open, check and close. Nothing is kept from one call to the next."""
     loaded = tcindex.load_rules(rules)
 
     def check() -> list[tcindex.Result]:
         with tcindex.open(path) as index:
-            return index.check(loaded)
+            return index.check(loaded, **options)
 
     return check
 

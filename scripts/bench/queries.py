@@ -2,15 +2,16 @@
 
 import statistics
 import sys
+import time
 from functools import partial
 from pathlib import Path
 
 import polars as pl
 
 import tcindex
-from bench.logs import COMMAND, Log, fresh, mixed_rules, multiplied
-from bench.measure import Report, answers, checker, medians, process, require_equal, seconds
-from bench.scans import DuckScan, PolarsScan
+from bench.logs import COMMAND, Log, fresh, mixed_rules, multiplied, named
+from bench.measure import Report, answers, checker, factor, medians, process, require_equal, seconds
+from bench.scans import DuckScan, PolarsScan, labelled
 
 # Cumulative milliseconds for 5, 10, 50 and 100 queries, as the paper prints them.
 _PAPER = {"sepsis": "<1, 21, 38, 48", "bpic12": "15, 47, 137, 163", "rtfmp": "<1, 79, 244, 98"}
@@ -23,31 +24,25 @@ def scans(logs: list[Log], folder: Path, report: Report) -> None:
         rules, check = log.rules, checker(log.index, log.timed)
         peers = {"Polars": PolarsScan(log.events), "DuckDB": DuckScan(log.events)}
         for name, peer in peers.items():
-            theirs = [peer.labels.gather(cases).sort().to_list() for cases in peer.check(rules)]
-            require_equal(answers(check()), theirs, f"{name} on {log.name}")
+            require_equal(answers(check()), labelled(peer, rules), f"{name} on {log.name}")
         polars, duck = medians(*(partial(peer.check, rules) for peer in peers.values()))
         [ours] = medians(check, runs=31)
-        [labelled] = medians(lambda check=check: answers(check()))
+        [with_labels] = medians(lambda check=check: answers(check()))
         [loading] = medians(partial(tcindex.load_rules, log.timed))
         ratios.append(min(polars, duck) / ours)
         report.check_times[log.name] = {"tcindex": ours, "Polars": polars, "DuckDB": duck}
         cells = {"Log": log.name, "Flagged": f"{sum(map(len, check())):,}"}
-        cells |= {tool: seconds(time) for tool, time in report.check_times[log.name].items()}
+        cells |= {tool: seconds(took) for tool, took in report.check_times[log.name].items()}
         cells |= {
             "Speed-up": f"{ratios[-1]:.0f}×",
-            "tcindex with every label": seconds(labelled),
+            "tcindex with every label": seconds(with_labels),
             "Loading the YAML": seconds(loading),
         }
         report.row("100 timed rules", cells)
-        if log.full and log.name == "bpic12":
-            [full] = medians(checker(log.index, log.full))
-            report.target(
-                f"The full set on bpic12 ({seconds(full)}), against Polars on the timed set", full / polars, 5
-            )
     report.target(
-        "Timed rules against the faster scan, geometric mean", statistics.geometric_mean(ratios), 20, at_least=True
+        "Timed rules against the faster scan, geometric mean", statistics.geometric_mean(ratios), 50, at_least=True
     )
-    report.target("The same, on the least favourable log", min(ratios), 10, at_least=True)
+    report.target("The same, on the least favourable log", min(ratios), 50, at_least=True)
 
 
 def mining(logs: list[Log], folder: Path, report: Report) -> None:
@@ -58,8 +53,11 @@ def mining(logs: list[Log], folder: Path, report: Report) -> None:
             # Declare4Py lets an event pair with itself, so it answers another question where A is B.
             rules = [rule for rule in log.rules if rule["pattern"] in patterns and rule["source"] != rule["target"]]
             peer, check = prepare(log.events, rules[:_MINING_RULES]), checker(log.index, rules[:_MINING_RULES])
-            require_equal(answers(check()), peer(), f"{name} on {log.name}")
-            [theirs], [ours] = medians(peer, runs=1), medians(check, runs=31)
+            started = time.perf_counter()
+            found = peer()
+            theirs = time.perf_counter() - started
+            require_equal(answers(check()), found, f"{name} on {log.name}")
+            [ours] = medians(check, runs=31)
             cells = {"Log": log.name, "Peer": name, "Patterns": ", ".join(patterns), "Peer's time": seconds(theirs)}
             report.row(
                 f"{_MINING_RULES} rules in process-mining libraries",
@@ -70,7 +68,7 @@ def mining(logs: list[Log], folder: Path, report: Report) -> None:
 def first_experiment(logs: list[Log], folder: Path, report: Report) -> None:
     for log in logs:
         times = medians(*(checker(log.index, log.rules[:count]) for count in (5, 10, 50, 100)), runs=31)
-        ours = ", ".join(f"{time * 1000:.2f}" for time in times)
+        ours = ", ".join(f"{took * 1000:.2f}" for took in times)
         cells = {
             "Log": log.name,
             "tcindex (ms)": ours,
@@ -109,13 +107,17 @@ def checksums(logs: list[Log], folder: Path, report: Report) -> None:
     for log in logs:
         check = ("check", log.timed, "--index", log.index, "--exit-zero")
         tested, untested = medians(
-            *(process(sys.executable, "-c", code, *check) for code in (main, trusting + main)), runs=11
+            *(process(sys.executable, "-c", code, *check) for code in (main, trusting + main)), runs=7
         )
+        cells = {"Log": log.name, "With checksums": seconds(tested), "Without": seconds(untested)}
+        report.row("What checksums cost `tcindex check`", cells | {"Ratio": factor(tested / untested)})
         report.target(f"`tcindex check` on {log.name}, against the same without checksums", tested / untested, 1.3)
 
 
 def start_up(logs: list[Log], folder: Path, report: Report) -> None:
-    log = next((log for log in logs if log.name == "bpic12"), logs[0])
+    log = named(logs, "bpic12")
     imports = process(sys.executable, "-c", "import numpy, typer, rich.table, lmdb, yaml")
     ours, theirs = medians(process(*COMMAND, "check", log.timed, "--index", log.index, "--exit-zero"), imports, runs=15)
-    report.target(f"`tcindex check` on {log.name} ({seconds(ours)}), against importing its libraries", ours / theirs, 2)
+    cells = {"Log": log.name, "`tcindex check`": seconds(ours), "Python importing its libraries": seconds(theirs)}
+    report.row("100 timed rules, as a whole process", cells | {"Ratio": factor(ours / theirs)})
+    report.target(f"`tcindex check` on {log.name}, against importing its libraries", ours / theirs, 2)
