@@ -125,7 +125,7 @@ class Result:
         if not len(self):
             return []
         with self._answer.run.reading() as context:
-            breaches = self._answer.breaches(context)
+            breaches = self._answer.breaches(context, limit)
             return breaches.table(breaches.worst(limit)).entries()
 
     def delays(self, *, all_pairs: bool = False) -> Delays:

@@ -16,6 +16,7 @@ from tcindex.engine.evidence import Breaches
 from tcindex.engine.labels import KeptLabels
 from tcindex.engine.planner import Verdict, count_triggered, decide
 from tcindex.engine.setting import Setting
+from tcindex.engine.shortcuts.ranking import shortlist
 from tcindex.engine.slices import open_context
 from tcindex.errors import Error, shown
 from tcindex.model.texts import Texts
@@ -90,14 +91,15 @@ class Answer:
     def pending(self) -> list[str]:
         return self.run.labels.of(self.verdict.pending)
 
-    def breaches(self, context: Context) -> Breaches:
+    def breaches(self, context: Context, limit: int | None = None) -> Breaches:
+        """With `limit`, it need have no more than the worst so many."""
         flagged = self.verdict.flagged
         if context.catalog.revision != self.run.revision:
             moved = cases_named(self.cases(), context)
             flagged = casesets.intersection(moved, decide(self.rule, context).flagged, context.segments)
             if casesets.count(flagged) != self.count:
                 raise Error("the index has changed, and some of these cases are no longer flagged. Check again.")
-        return Breaches(self.rule, context, flagged)
+        return Breaches(self.rule, context, shortlist(self.rule, context, flagged, limit) if limit else flagged)
 
 
 def cases_named(labels: list[str], context: Context) -> CaseSet:

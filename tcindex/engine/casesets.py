@@ -20,6 +20,7 @@ CaseSet = dict[int, Array]
 
 _MASK = np.dtype(bool)
 _FEW = 500
+NO_CASES = np.zeros(0, np.intp)
 
 
 def new_mask(cases: Array, size: int) -> Array:
@@ -40,9 +41,7 @@ def mask_of(cases: CaseSet, segment: Segment) -> Array:
 
 def numbers(part: Array) -> Array:
     """The case numbers, ascending."""
-    if part.dtype != _MASK and len(part) < _FEW:
-        return np.sort(part)
-    return np.flatnonzero(part if part.dtype == _MASK else new_mask(part, int(part.max()) + 1))
+    return np.flatnonzero(part) if part.dtype == _MASK else np.sort(part.astype(np.uint32, copy=False)).astype(np.intp)
 
 
 def indices(part: Array) -> Array:
@@ -50,11 +49,32 @@ def indices(part: Array) -> Array:
     return np.flatnonzero(part) if part.dtype == _MASK else part.astype(np.intp, copy=False)
 
 
+def size_of(part: Array) -> int:
+    return int(np.count_nonzero(part)) if part.dtype == _MASK else len(part)
+
+
 def count(cases: CaseSet) -> int:
-    total = 0
-    for part in cases.values():
-        total += int(np.count_nonzero(part)) if part.dtype == _MASK else len(part)
-    return total
+    return sum(map(size_of, cases.values()))
+
+
+def joined(one: Array, other: Array, size: int) -> Array:
+    """The union of two parts of one segment. Two arrays of numbers must be disjoint."""
+    if not len(one) or not len(other):
+        return one if len(one) else other
+    if _MASK not in (one.dtype, other.dtype):
+        return np.concatenate([one, other], dtype=one.dtype, casting="unsafe")
+    return _union(one, other, size)
+
+
+def _union(one: Array, other: Array, size: int) -> Array:
+    if other.dtype == _MASK:
+        one, other = other, one
+    mask = new_mask(one, size)
+    if other.dtype == _MASK:
+        mask |= other
+    else:
+        mask[other.astype(np.intp, copy=False)] = True
+    return mask
 
 
 def restrict(part: Array, mask: Array, reuse: bool = False) -> Array:
@@ -78,14 +98,7 @@ def union(first: CaseSet, second: CaseSet, segments: Segments) -> CaseSet:
         return first or second
     merged = first | second
     for number in first.keys() & second.keys():
-        one, other = first[number], second[number]
-        if other.dtype == _MASK:
-            one, other = other, one
-        mask = merged[number] = new_mask(one, segments[number].size)
-        if other.dtype == _MASK:
-            mask |= other
-        else:
-            mask[other.astype(np.intp, copy=False)] = True
+        merged[number] = _union(first[number], second[number], segments[number].size)
     return merged
 
 
@@ -104,7 +117,7 @@ def difference(first: CaseSet, second: CaseSet, segments: Segments) -> CaseSet:
 
 def ids_of(cases: CaseSet) -> Array:
     """Ascending. A case's id is its segment's number plus its own."""
-    parts = (numbers(cases[number]).astype(np.int64) + number for number in sorted(cases))
+    parts = (numbers(cases[number]) + number for number in sorted(cases))
     return np.concatenate([np.zeros(0, np.int64), *parts])
 
 

@@ -11,6 +11,8 @@ from tcindex.engine.casesets import CaseSet, mask_of
 from tcindex.engine.citations import Citations
 from tcindex.engine.context import UNSEEN, Context
 from tcindex.engine.matching import searches
+from tcindex.engine.shortcuts.ranking import nearest_delays
+from tcindex.engine.tracesets import SegmentTraces
 from tcindex.engine.trials import trials
 from tcindex.errors import Error
 from tcindex.model import limits
@@ -26,7 +28,12 @@ def measured_delays(rule: Node, context: Context, cases: CaseSet) -> tuple[Array
     """Δt in milliseconds of every trigger and the partner that decides it, and how many triggers have none."""
     delays, unanswered = [np.zeros(0, np.int64)], 0
     if measures_delays(rule):
-        for trial in trials(rule, context, cases, misses=True, checks=rule.pattern.checks[:1]):
+        rest = dict(cases)
+        for number, part in cases.items():
+            if quick := nearest_delays(rule, SegmentTraces(context, context.segments[number]), part):
+                delays, unanswered = [*delays, quick[0]], unanswered + quick[1]
+                del rest[number]
+        for trial in trials(rule, context, rest, misses=True, checks=rule.pattern.checks[:1]):
             cited = Citations(trial, trial.rows(np.ones_like(trial.findings.unmet)), "flagged")
             delays.append(cited.elapsed[cited.timed])
             unanswered += len(cited.rows) - len(delays[-1])

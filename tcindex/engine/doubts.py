@@ -1,4 +1,4 @@
-"""Reasons to distrust a clean result: whatever keeps a rule from flagging what its author means."""
+"""Reasons to distrust a clean result: what in this index keeps a rule from flagging what its author means."""
 
 from __future__ import annotations
 
@@ -15,13 +15,9 @@ from tcindex.engine.stats import time_range
 from tcindex.engine.tracesets import SegmentTraces
 from tcindex.errors import shown, suggestion
 from tcindex.model.texts import as_number
-from tcindex.model.times import ENDLESS, as_instant, from_micros, local_text, to_micros
+from tcindex.model.times import as_instant, from_micros, local_text, to_micros
 from tcindex.model.traces import TIMESTAMP, Attribute
-from tcindex.rules import keys
 from tcindex.rules.conditions import ORDERINGS, Comparison, Selector
-from tcindex.rules.formulas import Constant, Formula, Reading
-from tcindex.rules.patterns import Count, Span
-from tcindex.rules.plan import Clause, Node
 
 _VALUES_SAMPLED = 1000
 _VALUES_OFFERED = 5000
@@ -44,20 +40,13 @@ def of_setting(context: Context) -> Iterator[str]:
                 f"--now is {local_text(from_micros(now), zone)}, but the index has events up to "
                 f"{local_text(last, zone)} ({zone}). They still count, so this is not how things stood then."
             )
-    for condition in context.setting.where:
-        for comparison in condition.comparisons:
-            yield from (f"--where: {doubt}" for doubt in of_comparison(comparison, context))
     if context.setting.sliced and not context.case_count:
         yield "no case is in the slice, so nothing was tested."
 
 
-def of_comparison(comparison: Comparison, context: Context) -> list[str]:
-    return context.keep(("doubts", comparison), lambda: list(_of_comparison(comparison, context)))
-
-
-def _of_comparison(comparison: Comparison, context: Context) -> Iterator[str]:
+def of_comparison(comparison: Comparison, attributes: list[Attribute], context: Context) -> Iterator[str]:
     name = comparison.attribute
-    if comparison.formula or comparison.calendar or not (attributes := stored(name, context)):
+    if not attributes:
         return
     if comparison.operator in ORDERINGS:
         yield from _of_ordering(comparison, attributes)
@@ -101,53 +90,7 @@ def _of_ordering(comparison: Comparison, attributes: list[Attribute]) -> Iterato
                 return
 
 
-def of_rule(rule: Node, context: Context) -> Iterator[str]:
-    if not isinstance(rule, Clause):
-        return
-    at, calendar = rule.origin.at, rule[keys.CALENDAR]
-    lengths = {key.name: length for key in keys.WINDOW if (length := rule[key])}
-    if calendar and not lengths:
-        yield f"{at('calendar')}the calendar changes nothing, since the rule has no window."
-    for name, length in lengths.items() if calendar and calendar.open_weekdays < 7 else ():
-        if length.in_weeks and calendar:
-            yield (
-                f"{at(name)}{name}: on this calendar a week counts as seven open days, which is more than a week. "
-                f"For one business week, write {calendar.open_weekdays}d."
-            )
-    if _always_holds(rule):
-        yield f"{at()}{rule} holds whatever the log has, so it cannot flag a case."
-    for activities, name in dict.fromkeys(_attributes_read(rule)):
-        if _never_has(activities, name, context):
-            yield f"{at()}{Selector(activities)} never has {shown(name or 'resource')}, which the rule reads of it."
-    for key in (keys.MATCH, keys.THAT):
-        for comparison in _texts_compared(formula) if (formula := rule[key]) else ():
-            yield from (at(key.name) + doubt for doubt in of_comparison(comparison, context))
-
-
-def _always_holds(rule: Clause) -> bool:
-    check, without = rule.pattern.checks[0], set(rule[keys.CASES_WITHOUT] or ())
-    if isinstance(check, Span):
-        return not rule.windowed
-    if isinstance(check, Count) and rule.most == ENDLESS:
-        ensured = set(rule[keys.CASES_WITH] or [""]) <= set(rule.target.activities) and rule.plain
-        return rule.least <= (ensured and not rule.windowed)
-    forbids = (isinstance(check, Count) and not rule.least) or (rule.pattern.links and not rule.pattern.needs_partner)
-    return bool(forbids) and not rule[keys.PER] and without.issuperset(rule.target.activities)
-
-
-def _attributes_read(rule: Clause) -> Iterator[tuple[tuple[str, ...], str]]:
-    """The activities and the name of each attribute that the rule needs of them."""
-    sides = {"source": rule.source, "target": rule.target}
-    shared = [*rule.same, *rule.different, *([per] if (per := rule[keys.PER]) else [])]
-    for side in sides.values():
-        tested = [name for comparison in side.where.comparisons for name in comparison.attributes] if side.where else []
-        yield from ((side.activities, name) for name in (*shared, *tested))
-    for reading in formula.readings if (formula := rule[keys.MATCH] or rule[keys.THAT]) else ():
-        if reading.attribute:
-            yield sides[reading.of].activities if reading.of in sides else reading.activities, reading.attribute
-
-
-def _never_has(activities: tuple[str, ...], name: str, context: Context) -> bool:
+def never_has(activities: tuple[str, ...], name: str, context: Context) -> bool:
     """An unknown activity or attribute has been reported as such."""
 
     def look() -> bool:
@@ -160,13 +103,4 @@ def _never_has(activities: tuple[str, ...], name: str, context: Context) -> bool
             occurs = occurs or bool(len(at))
         return occurs and bool(stored(name, context))
 
-    return bool(activities) and context.keep(("never has", activities, name), look)
-
-
-def _texts_compared(formula: Formula) -> Iterator[Comparison]:
-    for operation in formula.comparisons:
-        for one, other in (operation.operands, operation.operands[::-1]):
-            tested = isinstance(one, Reading) and one.sort == "any" and operation.operator in ("==", "!=")
-            text = other.value if isinstance(other, Constant) else None
-            if tested and isinstance(one, Reading) and isinstance(text, str) and as_instant(text) is None:
-                yield Comparison(one.attribute or "", "in", (text,))
+    return context.keep(("never has", activities, name), look)

@@ -110,9 +110,7 @@ def _link(link: Link, view: View, misses: bool) -> Findings:
 def _one_per_case(view: View, events: Events, last: bool = False) -> Array:
     """For each case in scope, the position of the first or last of these events in it, or NONE."""
     at, trace = events.only(np.roll(changes(events.trace), -1) if last else changes(events.trace))
-    positions = np.full(view.traces.size, NONE)
-    positions[trace] = at
-    return positions if view.scope is None else positions.take(view.cases)
+    return view.by_case(trace, at, NONE)
 
 
 def _count(view: View) -> Findings:

@@ -1,4 +1,4 @@
-"""A rule's verdict on every case: by lookup where D can answer, from the traces elsewhere."""
+"""A rule's verdict on every case: by the shortcuts where they apply, and from the evaluator elsewhere."""
 
 from __future__ import annotations
 
@@ -9,16 +9,14 @@ from tcindex.engine import casesets
 from tcindex.engine.casesets import CaseSet, difference, intersection, union
 from tcindex.engine.context import UNSEEN, Context
 from tcindex.engine.evaluator import can_wait
-from tcindex.engine.lookups import choose_lookup
+from tcindex.engine.shortcuts.plain import look_up
+from tcindex.engine.shortcuts.unmet import unmet_cases, waiting_cases
 from tcindex.engine.tracesets import SegmentTraces
 from tcindex.engine.trials import trials
 from tcindex.model.texts import counted
-from tcindex.model.times import ENDLESS
-from tcindex.model.traces import START
 from tcindex.rules import keys
 from tcindex.rules.conditions import Selector
 from tcindex.rules.plan import Clause, Combination, Node
-from tcindex.store.snapshot import Segments
 
 
 class Verdict(NamedTuple):
@@ -95,37 +93,44 @@ def _combine(rule: Combination, context: Context) -> Verdict:
 
 
 def _decide_clause(clause: Clause, context: Context, scope: CaseSet | None) -> Verdict:
-    snapshot, segments = context.snapshot, context.segments
+    if not clause.has_shortcuts:
+        return _evaluate(clause, context, context.cases if scope is None else scope)
+    segments = context.segments
     flagged: CaseSet = {}
     pending: CaseSet = {}
-    tested: CaseSet | None = {} if clause.tests_some else None
-    valueless = 0
     for check in clause.pattern.checks:
-        covered: Segments = {}
-        lookup = choose_lookup(check, clause)
-        if lookup and (context.now is None or not can_wait(check)):
-            ids, sources, tick = context.activity_ids, clause.source.activities, context.tick_ms
-            a = ids.get(sources[0], UNSEEN) if sources else START
-            b = ids.get(clause.target.activities[0], UNSEEN)
-            covered = snapshot.covering(a, b)
-            high = clause.high if clause.high == ENDLESS else clause.high // tick
-            flagged = union(flagged, lookup(snapshot, covered, a, b, clause.low // tick, high), segments)
-        if len(covered) == len(segments):
-            continue
-        rest = {n: cases for n, cases in (scope or context.cases).items() if n not in covered}
-        for trial in trials(clause, context, rest, checks=[check]):
-            findings = trial.findings
-            flagged = union(flagged, trial.cases(findings.broken), segments)
-            pending = union(pending, trial.cases(findings.can_wait), segments)
-            if tested is not None:
-                tested = union(tested, trial.cases(findings.triggering), segments)
-            if findings.valueless is not None:
-                valueless += int(findings.valueless[trial.rows(findings.valueless > 0)].sum())
+        if (unmet := look_up(check, clause, context)) is None:
+            unmet = {n: unmet_cases(check, clause, SegmentTraces(context, segment)) for n, segment in segments.items()}
+        if context.now is not None and can_wait(check):
+            waiting = {
+                n: waiting_cases(check, clause, SegmentTraces(context, segments[n]), part) for n, part in unmet.items()
+            }
+            if waiting := {number: part for number, part in waiting.items() if casesets.size_of(part)}:
+                unmet, pending = difference(unmet, waiting, segments), union(pending, waiting, segments)
+        flagged = union(flagged, unmet, segments)
+    if pending:
+        pending = context.counting(
+            difference(pending, flagged, segments) if len(clause.pattern.checks) > 1 else pending
+        )
+    return Verdict(context.counting(flagged), pending)
+
+
+def _evaluate(clause: Clause, context: Context, cases: CaseSet) -> Verdict:
+    segments, valueless = context.segments, 0
+    flagged: CaseSet = {}
+    pending: CaseSet = {}
+    tested: CaseSet = {}
+    for trial in trials(clause, context, cases):
+        findings = trial.findings
+        flagged = union(flagged, trial.cases(findings.broken), segments)
+        pending = union(pending, trial.cases(findings.can_wait), segments)
+        if clause.tests_some:
+            tested = union(tested, trial.cases(findings.triggering), segments)
+        if findings.valueless is not None:
+            valueless += int(findings.valueless[trial.rows(findings.valueless > 0)].sum())
     if valueless:
         context.doubts.append(_no_value(clause, valueless))
-    if pending:
-        pending = difference(pending, flagged, segments)
-    return Verdict(context.counting(flagged), pending, tested)
+    return Verdict(flagged, difference(pending, flagged, segments), tested if clause.tests_some else None)
 
 
 def _no_value(clause: Clause, count: int) -> str:

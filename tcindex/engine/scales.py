@@ -8,12 +8,13 @@ from functools import cached_property
 import numpy as np
 
 from tcindex.model.arrays import Array, offsets_of
-from tcindex.model.times import DAY, DAY_MS, LATEST, year_of
+from tcindex.model.times import DAY, DAY_MS, ENDLESS, LATEST, year_of
 from tcindex.model.zones import Offsets
 from tcindex.rules.calendars import DAY_MINUTES, Opening
 
 _EPOCH_WEEKDAY = 3
 _SPARE_DAYS = 366
+_SPANS_IN_A_TABLE = 3
 _LAST_DAY = LATEST // DAY
 
 
@@ -88,20 +89,64 @@ class OpenTime(_LaidOut):
         span = np.minimum(np.searchsorted(self._passed, readings, "right"), len(self._starts)) - 1
         return (self._starts[span] + readings - self._passed[span]) * 1000
 
+    def real_millis(self, open_millis: int) -> tuple[int, int]:
+        """Within the days laid out, the least and the most real time in which so much open time passes.
+
+        Open time stays within a fixed distance of a straight line through it.
+        """
+        if not self._days or not self._rate:
+            return open_millis, ENDLESS
+        least, most = ((open_millis + sign * self._slack) / self._rate for sign in (-1, 1))
+        return max(open_millis, int(least)), int(min(most, ENDLESS))
+
     def _read(self, millis: Array) -> Array:
+        if len(millis) * 4 < len(self._days) or self._by_day is None:
+            return self._searched(millis)
+        day = millis // DAY_MS
+        day -= self._days.start
+        passed, starts, lengths = self._by_day
+        readings = passed.take(day)
+        for start, length in zip(starts, lengths, strict=True):
+            inside = millis - start.take(day)
+            readings += np.minimum(np.maximum(inside, 0, out=inside), length.take(day), out=inside)
+        return readings
+
+    def _searched(self, millis: Array) -> Array:
         span = np.searchsorted(self._starts, millis, "right") - 1
         return self._passed[span] + np.minimum(millis - self._starts[span], self._lengths[span])
 
+    @cached_property
+    def _by_day(self) -> tuple[Array, Array, Array] | None:
+        """For each UTC day, the open time before its first span, and its spans. That spares a search per event."""
+        midnights = np.arange(self._days.start, self._days.stop + 1) * DAY_MS
+        first = np.searchsorted(self._starts + self._lengths, midnights[:-1], "right")
+        most = int((np.searchsorted(self._starts, midnights[1:]) - first).max())
+        spans = first + np.arange(most)[:, None]
+        tables = (
+            self._passed[first],
+            np.append(self._starts, 0).take(spans, mode="clip"),
+            np.append(self._lengths, 0).take(spans, mode="clip"),
+        )
+        return tables if most <= _SPANS_IN_A_TABLE else None
+
     def _lay_out(self, before: range) -> None:
         anchor = np.array(before[:1], np.int64) * DAY_MS
-        shown = self._read(anchor).sum() if before else 0
+        shown = self._searched(anchor).sum() if before else 0
         starts, ends = (np.append((self._days.start - 10) * DAY_MS, edges) for edges in self._spans())
-        # Where spans overlap, the later one starts when the earlier ones have ended.
+        # Spans that overlap or touch become one.
         ends = np.maximum.accumulate(np.maximum(starts, ends))
-        self._starts = np.maximum(starts, np.append(starts[0], ends[:-1]))
+        opens = np.append(True, starts[1:] > ends[:-1])
+        self._starts, ends = starts[opens], ends[np.roll(opens, -1)]
         self._lengths = ends - self._starts
         self._passed = offsets_of(self._lengths)
-        self._passed += shown - self._read(anchor).sum()
+        self._passed += shown - self._searched(anchor).sum()
+        vars(self).pop("_by_day", None)
+        edges = np.concatenate(
+            [self._starts[1:], ends[1:], [day * DAY_MS for day in (self._days.start, self._days.stop)]]
+        )
+        readings = self._searched(edges)
+        self._rate = float(readings[-1] - readings[-2]) / float(edges[-1] - edges[-2])
+        self._slack = float(np.ptp(readings - self._rate * (edges - edges[-2]))) + 1000
 
     def _spans(self) -> tuple[Array, Array]:
         """Starts and ends in milliseconds. A span may open on the day before, in a zone that is a day behind."""

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Hashable, Sequence
-from functools import cached_property
+from functools import cached_property, reduce
 from typing import NamedTuple, TypeVar
 
 import numpy as np
@@ -14,6 +14,7 @@ from tcindex.engine.casesets import new_mask
 from tcindex.engine.context import UNSEEN, Context
 from tcindex.engine.filters import passing_codes, passing_times, value_classes
 from tcindex.engine.operands import read_field
+from tcindex.engine.runs import CaseRuns
 from tcindex.model.arrays import Array
 from tcindex.model.texts import Texts
 from tcindex.model.traces import TIMESTAMP, Attribute
@@ -78,11 +79,14 @@ class TraceSet(ABC):
     def select(self, selector: Selector) -> Events:
         return self.keep(selector, lambda: self._select(selector))
 
+    def runs(self, selector: Selector) -> CaseRuns:
+        return self.keep(("runs", selector), lambda: CaseRuns(*self.select(selector), self.size, len(self.times)))
+
     def passing(self, condition: Condition, at: Array | None = None) -> Array:
         """A mask over these events, or over all."""
         passing = None
         for alternative in condition.alternatives:
-            passes = np.logical_and.reduce([self._passing(comparison, at) for comparison in alternative])
+            passes = reduce(np.logical_and, (self._passing(comparison, at) for comparison in alternative))
             passing = passes if passing is None else passing | passes
         assert passing is not None
         return passing
@@ -99,8 +103,7 @@ class TraceSet(ABC):
 
     def _select(self, selector: Selector) -> Events:
         if selector.where is not None and selector.activities:
-            events = self.select(Selector(selector.activities))
-            return events.only(self.passing(selector.where, events.at))
+            return self.select(Selector(selector.activities)).only(self._passes(selector))
         if selector.where is not None:
             at = np.flatnonzero(self.passing(selector.where))
         elif selector.activities:
@@ -109,6 +112,12 @@ class TraceSet(ABC):
         else:
             at = np.arange(len(self.times))
         return Events(at, self.trace_of.take(at).astype(np.int64))
+
+    def _passes(self, selector: Selector) -> Array:
+        """A mask over the events of the selector's activities."""
+        condition, at = selector.where, self.select(Selector(selector.activities)).at
+        assert condition is not None
+        return self.keep(("passes", selector), lambda: self.passing(condition, at))
 
     def _passing(self, comparison: Comparison, at: Array | None) -> Array:
         if formula := comparison.formula:
@@ -158,7 +167,11 @@ class SegmentTraces(TraceSet):
         return self.trace_of.take(at).astype(np.int64) + self.segment.number
 
     def running(self, at: Array) -> Array:
-        return ~self.cases_with(self.context.setting.closed_by).take(self.trace_of.take(at))
+        return self.running_cases.take(self.trace_of.take(at))
+
+    @property
+    def running_cases(self) -> Array:
+        return self.keep("running", lambda: ~self.cases_with(self.context.setting.closed_by))
 
     def keep(self, key: Hashable, compute: Callable[[], T]) -> T:
         return self.context.keep((self.segment.number, key), compute)
@@ -174,10 +187,26 @@ class SegmentTraces(TraceSet):
         """A shared mask of the cases with one of these events."""
         if selector.where is None:
             return self.cases_with(selector.activities)
-        return self.keep(("cases", selector), lambda: new_mask(self.select(selector).trace, self.size))
+        return self.keep(("cases", selector), lambda: self._cases_passing(selector))
+
+    def cases_failing(self, selector: Selector) -> Array | None:
+        """A shared mask of the cases with an event of these activities that fails the condition; None if none has."""
+
+        def find() -> Array | None:
+            failing = self.select(Selector(selector.activities)).trace.compress(~self._passes(selector))
+            return new_mask(failing, self.size) if len(failing) else None
+
+        return self.keep(("failing", selector), find)
 
     def _events_of(self, activity: int) -> Array:
         return self.segment.events_of(activity)
+
+    def _cases_passing(self, selector: Selector) -> Array:
+        if not selector.activities:
+            return new_mask(self.select(selector).trace, self.size)
+        if self.cases_failing(selector) is None:
+            return self.cases_with(selector.activities)
+        return new_mask(self.select(Selector(selector.activities)).trace.compress(self._passes(selector)), self.size)
 
     def _attribute(self, name: str) -> Attribute | None:
         match self.context.own_field(name):

@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from tcindex.engine.casesets import CaseSet, from_ids, has_ids, mask_of, new_mask
+from tcindex.engine.casesets import CaseSet, from_ids, has_ids, new_mask, size_of
 from tcindex.engine.context import Context
 from tcindex.engine.evaluator import Findings, evaluate
 from tcindex.engine.regrouping import regroup
@@ -42,10 +42,9 @@ def trials(
     """`checks` are by default all of the pattern's."""
     checks = checks or clause.pattern.checks
     if not clause[keys.PER]:
-        for number in cases:
-            segment = context.segments[number]
-            if count := np.count_nonzero(scope := mask_of(cases, segment)):
-                view = View(SegmentTraces(context, segment), clause, None if count == segment.size else scope)
+        for number, part in cases.items():
+            if size_of(part):
+                view = View(SegmentTraces(context, context.segments[number]), clause, part)
                 yield from (Trial(check, view, evaluate(check, view, misses), None) for check in checks)
     elif cases and (traces := regroup(context, clause)).size:
         view = View(traces, clause, None)

@@ -6,26 +6,32 @@ from functools import cached_property
 
 import numpy as np
 
+from tcindex.engine.casesets import new_mask, numbers, size_of
 from tcindex.engine.tracesets import Events, TraceSet
 from tcindex.engine.windows import Window
 from tcindex.model.arrays import Array
 from tcindex.rules.conditions import Selector
 from tcindex.rules.plan import Clause
 
+# With under one case in so many in scope, their events are picked out and not filtered.
+_FEW = 8
+
 
 class View:
-    """`scope` is a mask of the traces to judge, or None for all."""
+    """`scope` has the traces to judge, as numbers or a mask. None is all."""
 
     def __init__(self, traces: TraceSet, clause: Clause, scope: Array | None) -> None:
         self.traces = traces
         self.context = traces.context
         self.clause = clause
-        self.scope = scope
+        count = traces.size if scope is None else size_of(scope)
+        self.scope = None if count == traces.size else scope
+        self._few = count * _FEW < traces.size
         self.window = Window(traces, clause)
 
     @cached_property
     def cases(self) -> Array:
-        return np.arange(self.traces.size) if self.scope is None else np.flatnonzero(self.scope)
+        return np.arange(self.traces.size) if self.scope is None else numbers(self.scope)
 
     @cached_property
     def source(self) -> Events:
@@ -37,7 +43,23 @@ class View:
 
     def select(self, selector: Selector) -> Events:
         events = self.traces.select(selector)
-        return events if self.scope is None else events.only(self.scope.take(events.trace))
+        if self.scope is None:
+            return events
+        if self._few:
+            rows = self.traces.runs(selector).rows(self.cases)
+            return Events(events.at.take(rows), events.trace.take(rows))
+        return events.only(self._mask.take(events.trace))
+
+    def by_case(self, traces: Array, values: Array, missing: int) -> Array:
+        """For each case in scope, the value that goes with it."""
+        found = np.full(len(self.cases) if self._few else self.traces.size, missing)
+        found[self.cases.searchsorted(traces) if self._few else traces] = values
+        return found if self._few or self.scope is None else found.take(self.cases)
+
+    @cached_property
+    def _mask(self) -> Array:
+        assert self.scope is not None
+        return new_mask(self.scope, self.traces.size)
 
     def first_event(self, cases: Array) -> Array:
         return self.traces.starts.take(cases)

@@ -93,6 +93,11 @@ class PausedClock(Clock):
         return _Running(np.cumsum(steps, out=steps), paused)
 
 
+def clock_of(traces: TraceSet, clause: Clause) -> Clock:
+    scale = traces.context.scale(clause)
+    return PausedClock(traces, scale, clause) if clause[keys.PAUSED_BY] else Clock(traces, scale)
+
+
 class Bound:
     """A fixed length."""
 
@@ -135,8 +140,7 @@ class MonthBound(Bound):
 
 class Window:
     def __init__(self, traces: TraceSet, clause: Clause) -> None:
-        scale = traces.context.scale(clause)
-        self.clock = PausedClock(traces, scale, clause) if clause[keys.PAUSED_BY] else Clock(traces, scale)
+        self.clock = clock_of(traces, clause)
         self.low = self._bound(clause.shortest if clause.low else None)
         self.high = self._bound(clause.longest)
 

@@ -15,6 +15,7 @@ from tcindex.engine.context import Context
 from tcindex.engine.evidence import Breaches
 from tcindex.engine.groups import Breakdown
 from tcindex.engine.labels import in_label_order, labels_of
+from tcindex.engine.shortcuts.ranking import shortlist
 from tcindex.engine.windows import NEVER
 from tcindex.model.arrays import Array
 from tcindex.model.times import ENDLESS, from_all_micros
@@ -59,16 +60,20 @@ class Findings:
         rule, cases = self.answer.rule, self.answer.verdict.flagged if cases is None else cases
         if not (count := casesets.count(cases)):
             return []
-        breaches = Breaches(rule, self.context, cases)
-        if self._missing is None:
-            never = breaches.severity == ENDLESS
-        else:
-            never = casesets.has_ids(self._missing, breaches.ids, self.context.segments)
+        breaches, segments = (
+            Breaches(rule, self.context, shortlist(rule, self.context, cases, limit)),
+            self.context.segments,
+        )
         if not (isinstance(rule, Clause) and rule.windowed and (self._missing is not None or rule.needs_activity)):
             return [Worst("", count, breaches, breaches.worst(limit))]
+        if self._missing is None:
+            missing = int((never := breaches.severity == ENDLESS).sum())
+        else:
+            never = casesets.has_ids(self._missing, breaches.ids, segments)
+            missing = casesets.count(casesets.intersection(self._missing, cases, segments))
         kinds = [
-            Worst(late_word(rule), int((~never).sum()), breaches, breaches.worst(limit, ~never)),
-            Worst("never", int(never.sum()), breaches, breaches.oldest(limit, never)),
+            Worst(late_word(rule), count - missing, breaches, breaches.worst(limit, ~never)),
+            Worst("never", missing, breaches, breaches.oldest(limit, never)),
         ]
         return [kind for kind in kinds if kind.size]
 

@@ -34,6 +34,9 @@ class Opening:
     name: str = field(compare=False)
     written: dict[str, Any] = field(compare=False)
 
+    def __hash__(self) -> int:
+        return hash(self.week)
+
     @property
     def open_weekdays(self) -> int:
         return sum(map(bool, self.week))

@@ -2,9 +2,11 @@
 
 from __future__ import annotations
 
+import zlib
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
-from typing import Any
+from functools import cached_property
+from typing import Any, NamedTuple
 
 from tcindex.errors import Error, shown, suggestion
 from tcindex.model.texts import as_number, is_list, unused_name
@@ -55,6 +57,14 @@ class Condition:
 
     alternatives: tuple[tuple[Comparison, ...], ...]
 
+    def __hash__(self) -> int:
+        return self._hash
+
+    @cached_property
+    def _hash(self) -> int:
+        """A check looks its conditions up many times. Numbers hash alike in every process, so this can be pickled."""
+        return zlib.crc32(str(self).encode(errors="replace"))
+
     @property
     def comparisons(self) -> list[Comparison]:
         return [comparison for alternative in self.alternatives for comparison in alternative]
@@ -75,8 +85,7 @@ class Condition:
         return " or ".join(" and ".join(map(str, alternative)) for alternative in self.alternatives)
 
 
-@dataclass(frozen=True)
-class Selector:
+class Selector(NamedTuple):
     """The events of these activities that pass a condition. With no activities, those of any."""
 
     activities: tuple[str, ...] = ()

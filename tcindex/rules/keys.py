@@ -4,13 +4,16 @@ from __future__ import annotations
 
 from collections.abc import Callable
 from dataclasses import KW_ONLY, dataclass
-from typing import Any, Generic, TypeVar
+from typing import Any, Generic, Literal, TypeVar
 
 from tcindex.rules import kinds
 from tcindex.rules.kinds import Kind
 from tcindex.rules.patterns import Pattern
 
 T_co = TypeVar("T_co", covariant=True)
+
+Effect = Literal["indexed", "selects", "clock", "narrows"]
+"""D answers as well with it; it picks among an activity's events; it changes the clock; it only takes matches away."""
 
 KEYS: dict[str, Key[Any]] = {}
 """By name, in the order in which a rule's readable form gives them."""
@@ -33,8 +36,8 @@ class Key(Generic[T_co]):
     """It does nothing without one of these keys."""
     default: str | bool | None = None
     """The value that means the same as leaving it out."""
-    indexed: bool = False
-    """Whether D can still answer a rule that has it. By default such a rule goes to the evaluator."""
+    effect: Effect | None = None
+    """What the shortcuts may assume of it. Without one, a rule that has it goes to the evaluator whole."""
 
     def __post_init__(self) -> None:
         KEYS[self.name] = self
@@ -76,37 +79,65 @@ def _only(*names: str) -> Callable[[Pattern], bool]:
     return lambda pattern: pattern.name in names
 
 
-NAME = Key("name", kinds.TEXT, "A unique name.", phrase="", indexed=True)
-DESCRIPTION = Key("description", kinds.FREE_TEXT, "Free text.", phrase="", indexed=True)
+NAME = Key("name", kinds.TEXT, "A unique name.", phrase="", effect="indexed")
+DESCRIPTION = Key("description", kinds.FREE_TEXT, "Free text.", phrase="", effect="indexed")
 
-TAGS = Key("tags", kinds.TEXTS, "Words by which --tag picks rules.", phrase="", indexed=True)
-TOLERATE = Key("tolerate", kinds.PERCENTAGE, "The highest rate that does not fail the check.", phrase="", indexed=True)
+TAGS = Key("tags", kinds.TEXTS, "Words by which --tag picks rules.", phrase="", effect="indexed")
+TOLERATE = Key(
+    "tolerate", kinds.PERCENTAGE, "The highest rate that does not fail the check.", phrase="", effect="indexed"
+)
 OF_WHOLE_RULES = (TAGS, TOLERATE)
 
-_SIDE: dict[str, Any] = {"required": True, "phrase": "", "indexed": True}
+_SIDE: dict[str, Any] = {"required": True, "phrase": "", "effect": "indexed"}
 SOURCE = Key(
     "source", kinds.ACTIVITIES, "Activity A, or a list. In order patterns, the earlier one.", _two_sided, **_SIDE
 )
 TARGET = Key("target", kinds.ACTIVITIES, "Activity B, or a list.", _two_sided, **_SIDE)
 ACTIVITY = Key("activity", kinds.ACTIVITIES, "The activity, or a list.", _one_sided, **_SIDE)
-SOURCE_WHERE = Key("source_where", kinds.CONDITION, "Only events that pass count as the source.", _two_sided, phrase="")
-TARGET_WHERE = Key("target_where", kinds.CONDITION, "Only events that pass count as the target.", _two_sided, phrase="")
-WHERE = Key("where", kinds.CONDITION, "Only events that pass count as the activity.", _one_sided, phrase="")
-
-DELTA = Key("delta", kinds.LENGTH, "The limit δ.", lambda pattern: pattern.delta, required=True, indexed=True)
-WITHIN = Key("within", kinds.LENGTH, "The longest delay that fits, inclusive.", _windowed, indexed=True)
-AT_LEAST = Key("at_least", kinds.LENGTH, "The shortest delay that fits, inclusive.", _windowed, indexed=True)
-EXACTLY = Key(
-    "exactly", kinds.LENGTH, "The only delay that fits.", _windowed, excludes=("within", "at_least"), indexed=True
+SOURCE_WHERE = Key(
+    "source_where",
+    kinds.CONDITION,
+    "Only events that pass count as the source.",
+    _two_sided,
+    phrase="",
+    effect="selects",
 )
-MIN = Key("min", kinds.COUNT, "The fewest occurrences allowed.", _only("existence"), indexed=True)
-MAX = Key("max", kinds.COUNT, "The most occurrences allowed.", _only("existence"), indexed=True)
+TARGET_WHERE = Key(
+    "target_where",
+    kinds.CONDITION,
+    "Only events that pass count as the target.",
+    _two_sided,
+    phrase="",
+    effect="selects",
+)
+WHERE = Key(
+    "where", kinds.CONDITION, "Only events that pass count as the activity.", _one_sided, phrase="", effect="selects"
+)
+
+DELTA = Key("delta", kinds.LENGTH, "The limit δ.", lambda pattern: pattern.delta, required=True, effect="indexed")
+WITHIN = Key("within", kinds.LENGTH, "The longest delay that fits, inclusive.", _windowed, effect="indexed")
+AT_LEAST = Key("at_least", kinds.LENGTH, "The shortest delay that fits, inclusive.", _windowed, effect="indexed")
+EXACTLY = Key(
+    "exactly", kinds.LENGTH, "The only delay that fits.", _windowed, excludes=("within", "at_least"), effect="indexed"
+)
+MIN = Key("min", kinds.COUNT, "The fewest occurrences allowed.", _only("existence"), effect="indexed")
+MAX = Key("max", kinds.COUNT, "The most occurrences allowed.", _only("existence"), effect="indexed")
 
 ATTRIBUTE = Key(
-    "attribute", kinds.ATTRIBUTE, "The attribute that must differ; by default the resource.", _only("four_eyes")
+    "attribute",
+    kinds.ATTRIBUTE,
+    "The attribute that must differ; by default the resource.",
+    _only("four_eyes"),
+    effect="narrows",
 )
-SAME = Key("same", kinds.ATTRIBUTES, "Attributes that both events of a match must share.", _matching)
-DIFFERENT = Key("different", kinds.ATTRIBUTES, "Attributes in which both events of a match must differ.", _matching)
+SAME = Key("same", kinds.ATTRIBUTES, "Attributes that both events of a match must share.", _matching, effect="narrows")
+DIFFERENT = Key(
+    "different",
+    kinds.ATTRIBUTES,
+    "Attributes in which both events of a match must differ.",
+    _matching,
+    effect="narrows",
+)
 
 MATCH = Key(
     "match",
@@ -115,7 +146,13 @@ MATCH = Key(
     _linked,
     phrase="where {value}",
 )
-UNTIL = Key("until", kinds.ACTIVITIES, "Activities that must not lie between the two events.", _with_room_between)
+UNTIL = Key(
+    "until",
+    kinds.ACTIVITIES,
+    "Activities that must not lie between the two events.",
+    _with_room_between,
+    effect="narrows",
+)
 
 THAT = Key("that", kinds.TRACE_FORMULA, "The formula that must be true.", _only("holds"), required=True)
 IN_ANY = Key("in_any", kinds.LENGTH, "Test the formula on every rolling window of this length.", _only("holds"))
@@ -123,7 +160,9 @@ IN_ANY = Key("in_any", kinds.LENGTH, "Test the formula on every rolling window o
 WINDOW = (DELTA, WITHIN, AT_LEAST, EXACTLY, IN_ANY)
 _A_WINDOW = tuple(key.name for key in WINDOW)
 
-CALENDAR = Key("calendar", kinds.CALENDAR, "Count only the open hours of this calendar.", _timed, phrase="")
+CALENDAR = Key(
+    "calendar", kinds.CALENDAR, "Count only the open hours of this calendar.", _timed, phrase="", effect="clock"
+)
 CLOCK = Key(
     "clock",
     kinds.choice("dates", "elapsed"),
@@ -131,14 +170,18 @@ CLOCK = Key(
     _timed,
     phrase="",
     needs=_A_WINDOW,
+    effect="clock",
 )
-PAUSED_BY = Key("paused_by", kinds.EVENTS, "Activities or a condition that stop the clock.", _timed, needs=_A_WINDOW)
+PAUSED_BY = Key(
+    "paused_by", kinds.EVENTS, "Activities or a condition that stop the clock.", _timed, needs=_A_WINDOW, effect="clock"
+)
 RESUMED_BY = Key(
     "resumed_by",
     kinds.EVENTS,
     "Activities or a condition that start it again; by default any other event.",
     _timed,
     needs=("paused_by",),
+    effect="clock",
 )
 
 IF_MISSING = Key(
@@ -158,6 +201,7 @@ ONE_TO_ONE = Key(
     phrase="{key}",
     excludes=("different", "match", "if_missing"),
     default=False,
+    effect="narrows",
 )
 PER = Key(
     "per",
@@ -171,21 +215,21 @@ CASES_WHERE = Key(
     kinds.CONDITION,
     "Apply only to cases in which some event passes.",
     phrase="in cases with {value}",
-    indexed=True,
+    effect="indexed",
 )
 CASES_WITH = Key(
     "cases_with",
     kinds.ACTIVITIES,
     "Apply only to cases with one of these activities.",
     phrase="in {key} {value}",
-    indexed=True,
+    effect="indexed",
 )
 CASES_WITHOUT = Key(
     "cases_without",
     kinds.ACTIVITIES,
     "Apply only to cases with none of these activities.",
     phrase="in {key} {value}",
-    indexed=True,
+    effect="indexed",
 )
 SCOPE = (CASES_WHERE, CASES_WITH, CASES_WITHOUT)
 

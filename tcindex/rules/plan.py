@@ -2,8 +2,8 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator, Mapping
-from dataclasses import dataclass, field
+from collections.abc import Hashable, Iterator, Mapping
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Any, Literal, TypeGuard, TypeVar
 
@@ -12,7 +12,7 @@ from tcindex.model.texts import counted, unused_name
 from tcindex.model.times import DAY_MS, ENDLESS
 from tcindex.rules import keys
 from tcindex.rules.conditions import Selector
-from tcindex.rules.keys import KEYS, Key
+from tcindex.rules.keys import KEYS, Effect, Key
 from tcindex.rules.lengths import Length
 from tcindex.rules.patterns import Count, Link, Pattern, Substitute
 
@@ -80,7 +80,36 @@ class Clause(_Keyed):
     def plain(self) -> bool:
         """Whether it names single activities and nothing that only the traces can tell."""
         single = len(self.source.activities) <= 1 and len(self.target.activities) <= 1
-        return single and not (self.same or self.in_dates) and all(KEYS[name].indexed for name in self.values)
+        return single and not self.same and self.effects <= {"indexed"}
+
+    @cached_property
+    def effects(self) -> frozenset[Effect | None]:
+        return frozenset(KEYS[name].effect for name in [*self.values, *[keys.CLOCK.name] * self.in_dates])
+
+    @cached_property
+    def clock(self) -> Hashable:
+        """Equal for the rules that count time alike."""
+        counting = self.in_dates, self[keys.CALENDAR], self[keys.PAUSED_BY], self[keys.RESUMED_BY]
+        return counting if any(counting) else None
+
+    @cached_property
+    def has_shortcuts(self) -> bool:
+        return None not in self.effects
+
+    @cached_property
+    def by_order_and_time(self) -> bool:
+        """Whether nothing else decides if two events match, and its bounds have fixed lengths."""
+        others = [name for name in self.values if KEYS[name].effect == "narrows" and name != keys.UNTIL.name]
+        return self.has_shortcuts and not (others or self.same or self.in_months)
+
+    def ticks(self, tick_ms: int) -> tuple[int, int]:
+        """The window's bounds."""
+        return self.low // tick_ms, self.high if self.high == ENDLESS else self.high // tick_ms
+
+    def only_sides(self) -> Clause:
+        """The same events, with nothing asked of a match."""
+        values = {name: value for name, value in self.values.items() if KEYS[name].effect == "selects"}
+        return replace(self, values=values, shortest=None, longest=None, same=())
 
     @cached_property
     def low(self) -> int:
@@ -92,9 +121,12 @@ class Clause(_Keyed):
         return self.longest.millis if self.longest else ENDLESS
 
     @cached_property
+    def in_months(self) -> bool:
+        return any(length and length.months for length in (self.shortest, self.longest))
+
+    @cached_property
     def in_dates(self) -> bool:
-        months = any(length and length.months is not None for length in (self.shortest, self.longest))
-        return months or self[keys.CLOCK] == "dates"
+        return self.in_months or self[keys.CLOCK] == "dates"
 
     @cached_property
     def tests_some(self) -> bool:
@@ -126,7 +158,7 @@ class Clause(_Keyed):
     def different(self) -> tuple[str, ...]:
         return self[keys.DIFFERENT] or ()
 
-    @property
+    @cached_property
     def windowed(self) -> bool:
         return self.low > 0 or self.high < ENDLESS
 
