@@ -1,6 +1,8 @@
 """Generated logs at the extremes, and the build on Dask."""
 
+import os
 import time
+from concurrent.futures import ThreadPoolExecutor
 from functools import partial
 from pathlib import Path
 from unittest import mock
@@ -8,6 +10,7 @@ from unittest import mock
 import tcindex
 from bench.logs import COMMAND, TIMED_PATTERNS, Log, fresh, generate
 from bench.measure import Report, answers, checker, medians, require_equal, seconds, time_and_heap
+from tcindex.indexing import tuning
 from tcindex.store.environment import Environment
 
 _RULES = [
@@ -15,6 +18,7 @@ _RULES = [
     | {"within" if pattern.islower() else "delta": f"{number}h"}
     for number, pattern in enumerate(TIMED_PATTERNS * 10)
 ]
+_LOOPBACK = {"threads_per_worker": 1, "host": "127.0.0.1", "dashboard_address": None}
 
 
 def extremes(logs: list[Log], folder: Path, report: Report) -> None:
@@ -63,9 +67,8 @@ def cluster(logs: list[Log], folder: Path, report: Report) -> None:
         write(*arguments)
         waiting += time.perf_counter() - time.thread_time() - before
 
-    options = {"n_workers": 2, "threads_per_worker": 1, "host": "127.0.0.1", "dashboard_address": None}
     with (
-        LocalCluster(**options) as workers,
+        LocalCluster(n_workers=2, **_LOOPBACK) as workers,
         Client(workers) as client,
         mock.patch.object(Environment, "write", timed_write),
     ):
@@ -82,3 +85,36 @@ def cluster(logs: list[Log], folder: Path, report: Report) -> None:
         "Serial time per billion events": f"{serial * 250 / 60:.0f} min",
     }
     report.row("4 million events in 8 files, on two Dask workers on the same machine", cells)
+    _one_file(folder, report)
+
+
+def _one_file(folder: Path, report: Report) -> None:
+    """Small buckets let files of a modest size fill many, as a huge file does with the usual ones."""
+    heaps, file = [], folder / "one-file.csv"
+    # The CSV reader's own heap levels off only after its first few batches.
+    for millions in (4, 8):
+        generate(millions * 1_000_000).write_csv(file, datetime_format="%Y-%m-%dT%H:%M:%S%.3fZ")
+        with mock.patch.object(tuning, "BUCKET_EVENTS", 500_000):
+            heaps.append(_worker_heap(file, fresh(folder / "spread")))
+        cells = {"Events": f"{millions} million", "Worker's peak heap": f"{heaps[-1] / 1e9:.2f} GB"}
+        report.row("One CSV file on one Dask worker, in buckets of 500,000 events", cells)
+    report.target("A Dask worker's peak heap for one file of 8 million events, against 4", heaps[1] / heaps[0], 1.3)
+
+
+def _worker_heap(file: Path, index: Path) -> int:
+    """The peak of a new worker's anonymous resident memory in bytes (Linux only). Dask itself spills nothing."""
+    from distributed import Client, LocalCluster
+
+    with (
+        LocalCluster(n_workers=1, memory_limit=0, **_LOOPBACK) as workers,
+        Client(workers) as client,
+        ThreadPoolExecutor(1) as thread,
+    ):
+        [pid], peak = client.run(os.getpid).values(), 0
+        ingesting = thread.submit(tcindex.ingest, file, index, client=client)
+        while not ingesting.done():
+            status = Path(f"/proc/{pid}/status").read_text()
+            peak = max(peak, int(status.partition("RssAnon:")[2].split()[0]) * 1024)
+            time.sleep(0.01)
+        ingesting.result()
+    return peak

@@ -4,7 +4,9 @@ from __future__ import annotations
 
 from collections.abc import Callable, Iterable
 from functools import partial
+from io import BytesIO
 from pathlib import Path
+from typing import IO
 
 import numpy as np
 import polars as pl
@@ -15,6 +17,7 @@ from tcindex.model.events import CASE
 
 _USUAL_ROW_BYTES = 320
 _CELL_BYTES = 16
+_OFFSET_BYTES = 8
 
 
 def load_of(events: pl.DataFrame) -> int:
@@ -52,23 +55,50 @@ def shuffled(batches: Iterable[pl.DataFrame], scratch: Path) -> list[Callable[[]
         load += load_of(batch)
         if load > tuning.BUCKET_EVENTS and sum(map(load_of, held)) > tuning.BUCKET_EVENTS // 8:
             while held:
-                spilled.append(_spill(held.pop(0), scratch / f"batch-{len(spilled)}"))
+                spilled.append(spill(held.pop(0), scratch / f"batch-{len(spilled)}"))
     if not spilled:
         return [partial(stacked, held)]
-    spilled += [_spill(batch, scratch / f"last-{number}") for number, batch in enumerate(held)]
+    spilled += [spill(batch, scratch / f"last-{number}") for number, batch in enumerate(held)]
     count = bucket_count(load)
     pieces = [
-        [_spill(piece, Path(f"{path}-{bucket}")) for bucket, piece in enumerate(split_by_case(_take(path), count))]
+        [spill(piece, Path(f"{path}-{bucket}")) for bucket, piece in enumerate(split_by_case(_take(path), count))]
         for path in spilled
     ]
     return [partial(stacked, map(_take, paths)) for paths in zip(*pieces, strict=True)]
 
 
-def _spill(events: pl.DataFrame, path: Path) -> Path:
-    # The older Arrow layout writes only these rows' text, not the buffers that they share with others.
+def spill(events: pl.DataFrame, path: Path) -> Path:
     with path.open("wb") as file:
-        events.write_ipc_stream(file, compat_level=pl.CompatLevel.oldest())
+        _write(events, file)
     return path
+
+
+def split_spilled(path: Path, buckets: int) -> Path:
+    """Replace a spilled batch by one file: the offset of each bucket's piece and of the end, then the pieces."""
+    pieces, split = split_by_case(_take(path), buckets), path.with_suffix(".split")
+    with split.open("wb") as file:
+        offsets = [_OFFSET_BYTES * (buckets + 1)]
+        file.seek(offsets[0])
+        for piece in pieces:
+            buffer = BytesIO()
+            _write(piece, buffer)
+            offsets.append(offsets[-1] + file.write(buffer.getbuffer()))
+        file.seek(0)
+        file.write(np.array(offsets, np.int64).tobytes())
+    return split
+
+
+def read_piece(split: Path, bucket: int) -> pl.DataFrame:
+    with split.open("rb") as file:
+        file.seek(_OFFSET_BYTES * bucket)
+        start, end = np.frombuffer(file.read(2 * _OFFSET_BYTES), np.int64).tolist()
+        file.seek(start)
+        return pl.read_ipc_stream(file.read(end - start))
+
+
+def _write(events: pl.DataFrame, file: IO[bytes]) -> None:
+    # The older Arrow layout writes only these rows' text, not the buffers that they share with others.
+    events.write_ipc_stream(file, compat_level=pl.CompatLevel.oldest())
 
 
 def _take(path: Path) -> pl.DataFrame:

@@ -1,9 +1,13 @@
 """Builds on a real Dask scheduler with two worker processes on loopback."""
 
+import json
 import os
 import signal
 import socket
+import time
+from contextlib import contextmanager
 from pathlib import Path
+from unittest import mock
 
 import numpy as np
 import polars as pl
@@ -12,6 +16,7 @@ from distributed import Client, LocalCluster, WorkerPlugin
 from helpers import cli, tuned
 
 import tcindex
+from tcindex.readers import batch
 from tcindex.writing import cluster
 
 
@@ -22,10 +27,9 @@ def client():
         yield client
 
 
-def write_logs():
-    """Three files that share cases, overlap and have ties."""
-    rng, size = np.random.default_rng(0), 9000
-    events = pl.DataFrame(
+def random_events(size):
+    rng = np.random.default_rng(0)
+    return pl.DataFrame(
         {
             "case": rng.integers(0, 600, size),
             "activity": rng.choice(list("ABCD"), size),
@@ -33,6 +37,11 @@ def write_logs():
             "resource": rng.choice(["ann", "bo"], size),
         }
     )
+
+
+def write_logs():
+    """Three files that share cases, overlap and have ties."""
+    events = random_events(9000)
     for number in range(3):
         events.slice(number * 3000, 3500).write_csv(f"{number}.csv")
     for index in ("local", "spread"):
@@ -40,32 +49,130 @@ def write_logs():
     return tcindex.ingest(["1.csv", "2.csv"], "local")
 
 
+def contents(index):
+    answer = json.loads(cli("query", "MAXP", "A", "B", "--delta", "30m", "--format", "json", "--index", index).stdout)
+    del answer["checked"]  # It names the index and its revision.
+    return answer, cli("export", "--index", index).stdout
+
+
 def assert_same_as_local():
-    query = ("query", "MAXP", "A", "B", "--delta", "30m", "--format", "json")
-    for command in (["export"], query):
-        assert cli(*command, "--index", "spread").stdout == cli(*command, "--index", "local").stdout != ""
+    spread = contents("spread")
+    assert all(spread) and spread == contents("local")
     assert tcindex.verify("spread") == []
 
 
-def test_a_worker_killed_mid_build_changes_nothing(client):
-    marker = Path("killed").absolute()
+def left_on_disk(client, pattern="tcindex*"):
+    found = client.run(lambda dask_worker: list(Path(dask_worker.local_directory).glob(pattern)))
+    return [path for paths in found.values() for path in paths]
 
-    class DieOnce(WorkerPlugin):
+
+@contextmanager
+def meddling(client, task, action, once=True):
+    """Call `action` in the worker that starts such a task."""
+    marker = Path("meddled").absolute()
+
+    class Meddler(WorkerPlugin):
+        def setup(self, worker):
+            self.worker = worker
+
         def transition(self, key, start, finish, **_):
-            if finish == "executing" and key.startswith("tcindex_build"):
+            if finish == "executing" and key.startswith(f"tcindex_{task}"):
                 try:
-                    marker.touch(exist_ok=False)
+                    marker.touch(exist_ok=not once)
                 except FileExistsError:
                     return
-                os.kill(os.getpid(), signal.SIGKILL)
+                action(self.worker)
+
+    client.wait_for_workers(2)
+    client.register_plugin(Meddler(), name="meddler")
+    try:
+        yield
+    finally:
+        client.unregister_worker_plugin("meddler")
+    assert marker.exists()
+
+
+@pytest.mark.parametrize("task", ["split", "build"])
+def test_a_worker_killed_mid_build_changes_nothing(client, task):
+    expected = write_logs()
+    with meddling(client, task, lambda _: os.kill(os.getpid(), signal.SIGKILL)), tuned({"BUCKET_EVENTS": 1000}):
+        assert tcindex.ingest(["1.csv", "2.csv"], "spread", client=client) == expected
+    assert expected.extended_cases and expected.duplicates
+    assert_same_as_local()
+
+
+def test_events_that_keep_vanishing_from_a_workers_disk_end_the_ingest(client):
+    def wipe(worker):
+        for path in Path(worker.local_directory).glob("tcindex*/*/*/*"):
+            path.unlink(missing_ok=True)
 
     expected = write_logs()
-    client.register_plugin(DieOnce(), name="die")
-    with tuned({"BUCKET_EVENTS": 1000}):
+    with meddling(client, "piece", wipe, once=False), pytest.raises(tcindex.Error, match="could not finish"):
+        tcindex.ingest(["1.csv", "2.csv"], "spread", client=client)
+    Path("meddled").unlink()
+    with meddling(client, "piece", wipe):
         assert tcindex.ingest(["1.csv", "2.csv"], "spread", client=client) == expected
-    client.unregister_worker_plugin("die")
-    assert marker.exists() and expected.extended_cases and expected.duplicates
     assert_same_as_local()
+
+
+def test_a_worker_never_holds_a_whole_file(client):
+    class Gauge(WorkerPlugin):
+        """Makes batches small, and notes the most rows in one joined table or in all of a worker's results."""
+
+        def setup(self, worker):
+            self.worker, self.most, concat = worker, 0, pl.concat
+
+            def measured(*arguments, **options):
+                joined = concat(*arguments, **options)
+                self.most = max(self.most, self.rows(joined))
+                return joined
+
+            self.patches = mock.patch.object(batch, "BATCH_ROWS", 1000), mock.patch.object(pl, "concat", measured)
+            for patch in self.patches:
+                patch.start()
+
+        def rows(self, value):
+            if isinstance(value, list | tuple):
+                return sum(map(self.rows, value))
+            return value.height if isinstance(value, pl.DataFrame) else 0
+
+        def transition(self, *_, **__):
+            self.most = max(self.most, self.rows(list(self.worker.data.values())))
+
+        def teardown(self, worker):
+            for patch in self.patches:
+                patch.stop()
+
+    events = random_events(20_000)
+    events.write_parquet("one.parquet")
+    expected = tcindex.ingest("one.parquet", "local")
+    client.register_plugin(Gauge(), name="gauge")
+    with tuned({"BUCKET_EVENTS": 800}):
+        summary = tcindex.ingest("one.parquet", "spread", client=client)
+    most = client.run(lambda dask_worker: dask_worker.plugins["gauge"].most)
+    client.unregister_worker_plugin("gauge")
+    assert 0 < max(most.values()) < events.height / 2
+    assert summary == expected and not left_on_disk(client)
+    assert_same_as_local()
+
+
+def test_a_writer_that_vanishes_leaves_no_events_on_the_workers(client):
+    def vanish(*_):
+        assert left_on_disk(client, "tcindex*/*")
+        doomed.close()
+        raise KeyboardInterrupt
+
+    random_events(100).write_csv("log.csv")
+    doomed = Client(client.scheduler.address, set_as_default=False)
+    with mock.patch.object(cluster, "bucket_count", vanish), pytest.raises(KeyboardInterrupt):
+        tcindex.ingest("log.csv", "spread", client=doomed)
+    for _ in range(300):
+        if not left_on_disk(client, "tcindex*/*"):
+            break
+        time.sleep(0.1)
+    assert not left_on_disk(client, "tcindex*/*")
+    for folder in {path.name for path in left_on_disk(client)}:
+        client.unregister_worker_plugin(folder)
 
 
 def test_the_scheduler_flag(client):
