@@ -9,8 +9,6 @@ from datetime import datetime, timedelta
 from functools import cached_property
 from typing import TYPE_CHECKING, SupportsIndex, overload
 
-import numpy as np
-
 from tcindex.engine.answers import Answer
 from tcindex.engine.delays import all_delays, measured_delays
 from tcindex.engine.evidence import Evidence
@@ -139,7 +137,7 @@ class Result:
             delays, unanswered = (
                 (all_delays(rule, context, cases), None) if all_pairs else measured_delays(rule, context, cases)
             )
-        return Delays(np.sort(delays), unanswered)
+        return Delays(delays, unanswered)
 
     def to_polars(self, evidence: bool = False) -> polars.DataFrame:
         """One row per flagged case: `rule`, `case` and, with `evidence`, the fields of `Evidence`."""

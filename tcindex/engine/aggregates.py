@@ -8,7 +8,7 @@ from tcindex.engine.calculation import Calculation
 from tcindex.engine.operands import NO_TIME, Numbers, Operand, read_field
 from tcindex.engine.tracesets import Events
 from tcindex.engine.view import View
-from tcindex.model.arrays import Array, bisect_ranges, changes, range_sums
+from tcindex.model.arrays import Array, bisect_ranges, changes, narrowed, range_sums
 from tcindex.model.traces import NONE
 from tcindex.rules.conditions import Selector
 from tcindex.rules.formulas import Formula, Reading
@@ -24,28 +24,37 @@ def over_traces(formula: Formula, view: View) -> Calculation:
 def over_windows(formula: Formula, view: View) -> tuple[Calculation, Array, Array]:
     """A row for each event that some function counts; that event, and the first such event in its window."""
     counted = {reading: _counted(reading, view).at for reading in formula.readings}
-    at = np.sort(np.concatenate(list(counted.values())))
-    at = at[changes(at)]
+    at, *others = counted.values()
+    if others:
+        at = np.sort(np.concatenate([at, *others]))
+        at = at.compress(changes(at))
     bound, rows = view.window.high, np.arange(len(at))
     assert bound is not None
-    trace_start = np.maximum.accumulate(rows * changes(view.traces.trace_of.take(at)))
-    first = at[bisect_ranges(bound.threshold(at), trace_start, rows, bound.clock.read(at))]
+    closes, times, heads = bound.threshold(at), bound.clock.read(at), changes(view.traces.trace_of.take(at))
+    # Most windows hold no earlier event at all.
+    crowded = np.flatnonzero(~heads[1:] & (closes[:-1] >= times[1:])) + 1
+    first = rows.copy()
+    first[crowded] = bisect_ranges(closes, np.maximum.accumulate(rows * heads)[crowded], crowded, times[crowded])
     readings: dict[Reading, Operand] = {}
     for reading, own in counted.items():
-        start, end = np.searchsorted(own, first), np.searchsorted(own, at, "right")
+        start, end = (own.searchsorted(at[first]), own.searchsorted(at, "right")) if others else (first, rows + 1)
         if reading.attribute is None:
             readings[reading] = Numbers((end - start).astype(float))
         else:
             readings[reading] = Numbers(range_sums(_numbers(reading, view, own), start, end))
-    return Calculation(formula, readings, view.context), at, first
+    return Calculation(formula, readings, view.context), at, at.take(first)
 
 
 def _counted(reading: Reading, view: View) -> Events:
     """The events of its activities that have its attribute."""
-    events = view.select(Selector(reading.activities))
-    if reading.attribute is None:
-        return events
-    return events.only(read_field(view.traces, reading.attribute, events.at).present())
+    traces, name = view.traces, reading.attribute
+    if name is None or view.context.own_field(name):
+        return view.select(Selector(reading.activities))
+    if reading.activities or (attribute := traces.attribute(name)) is None:
+        events = view.select(Selector(reading.activities))
+        return events.only(read_field(traces, name, events.at).present())
+    at = np.flatnonzero(attribute.codes > 0)
+    return view.in_scope(Events(at, traces.trace_of.take(at).astype(np.int64)))
 
 
 def _numbers(reading: Reading, view: View, at: Array) -> Array:
@@ -56,26 +65,23 @@ def _of_traces(reading: Reading, view: View) -> Operand:
     traces, events, name = view.traces, _counted(reading, view), reading.attribute or ""
     trace, heads = events.trace, changes(events.trace)
     if reading.of == "sum":
-        return Numbers(range_sums(_numbers(reading, view, events.at), *_ranges(trace, traces.size)))
+        return Numbers(np.bincount(trace, _numbers(reading, view, events.at), traces.size).astype(float))
     if reading.sort == "number":
         if reading.of == "changes":
-            trace = trace[changes(traces.classes(name, events.at)) & ~heads]
+            trace = trace.compress(changes(traces.classes(name, events.at)) & ~heads)
         elif reading.of == "distinct":
-            pairs = np.sort(trace << 32 | traces.classes(name, events.at))
-            trace = pairs[changes(pairs)] >> 32
+            values = traces.classes(name, events.at)
+            bits = int(values.max(initial=0)).bit_length()
+            pairs = np.sort(narrowed(trace << bits | values))
+            trace = pairs.compress(changes(pairs)) >> bits
         return Numbers(np.bincount(trace, minlength=traces.size).astype(float))
     chosen = np.full(traces.size, NONE)
     if reading.of in ("first", "last"):
         ends = heads if reading.of == "first" else np.roll(heads, -1)
-        chosen[trace[ends]] = events.at[ends]
+        chosen[trace.compress(ends)] = events.at.compress(ends)
     elif len(trace):
         _choose_extremes(chosen, events, read_field(traces, name, events.at), reading.of == "max")
     return read_field(traces, name, chosen)
-
-
-def _ranges(trace: Array, size: int) -> tuple[Array, Array]:
-    ends = np.cumsum(counts := np.bincount(trace, minlength=size))
-    return ends - counts, ends
 
 
 def _choose_extremes(chosen: Array, events: Events, values: Operand, greatest: bool) -> None:

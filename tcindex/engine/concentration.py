@@ -13,7 +13,7 @@ import numpy as np
 
 from tcindex.engine.context import Context
 from tcindex.engine.groups import PERIODS, Breakdown, Group
-from tcindex.model.arrays import Array
+from tcindex.model.arrays import Array, changes
 
 _CHANCE = 0.001
 _FEWEST_CASES = 20
@@ -74,9 +74,8 @@ def _worth_trying(context: Context) -> list[str]:
         for segment in context.segments.values():
             if attribute := segment.attribute(name):
                 values += len(attribute.values)
-                cases += int(
-                    np.count_nonzero(np.maximum.reduceat(attribute.codes, segment.starts[:-1].astype(np.intp)))
-                )
+                holders = segment.case_of.compress(attribute.codes > 0)
+                cases += int(np.count_nonzero(changes(holders)))
         if name not in PERIODS and (values <= _FEW_VALUES or values * _CASES_PER_VALUE <= cases):
             names.append(name)
     return names

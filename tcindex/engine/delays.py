@@ -8,7 +8,6 @@ from typing import TypeGuard
 import numpy as np
 
 from tcindex.engine.casesets import CaseSet, mask_of
-from tcindex.engine.citations import Citations
 from tcindex.engine.context import UNSEEN, Context
 from tcindex.engine.matching import searches
 from tcindex.engine.shortcuts.ranking import nearest_delays
@@ -18,14 +17,14 @@ from tcindex.errors import Error
 from tcindex.model import limits
 from tcindex.model.arrays import Array, bisect_ranges, owners, spread
 from tcindex.model.times import ENDLESS
-from tcindex.model.traces import START
+from tcindex.model.traces import NONE, START
 from tcindex.rules import keys
 from tcindex.rules.plan import Clause, Node
 from tcindex.store.segment import Segment
 
 
 def measured_delays(rule: Node, context: Context, cases: CaseSet) -> tuple[Array, int]:
-    """Δt in milliseconds of every trigger and the partner that decides it, and how many triggers have none."""
+    """Sorted milliseconds from every trigger to the partner that decides it, and how many triggers have none."""
     delays, unanswered = [np.zeros(0, np.int64)], 0
     if measures_delays(rule):
         rest = dict(cases)
@@ -34,10 +33,11 @@ def measured_delays(rule: Node, context: Context, cases: CaseSet) -> tuple[Array
                 delays, unanswered = [*delays, quick[0]], unanswered + quick[1]
                 del rest[number]
         for trial in trials(rule, context, rest, misses=True, checks=rule.pattern.checks[:1]):
-            cited = Citations(trial, trial.rows(np.ones_like(trial.findings.unmet)), "flagged")
-            delays.append(cited.elapsed[cited.timed])
-            unanswered += len(cited.rows) - len(delays[-1])
-    return np.concatenate(delays), unanswered
+            findings = trial.findings
+            rows = trial.rows((findings.source != NONE) & (findings.target != NONE))
+            delays.append(np.abs(trial.view.window.elapsed_ms(findings.source.take(rows), findings.target.take(rows))))
+            unanswered += len(trial.rows(np.ones_like(findings.unmet))) - len(rows)
+    return np.sort(np.concatenate(delays)), unanswered
 
 
 def measures_delays(rule: Node) -> TypeGuard[Clause]:
@@ -45,7 +45,7 @@ def measures_delays(rule: Node) -> TypeGuard[Clause]:
 
 
 def all_delays(rule: Node, context: Context, cases: CaseSet) -> Array:
-    """Δt in milliseconds from every trigger to every partner that would match were there no window."""
+    """Sorted milliseconds from every trigger to every partner that would match were there no window."""
     if not isinstance(rule, Clause) or not rule.pattern.links or rule[keys.ONE_TO_ONE]:
         raise Error("all pairs need a pattern that pairs two activities, and no one_to_one. Ask for the nearest only.")
     delays, link = [np.zeros(0, np.int64)], rule.pattern.links[0]
@@ -53,7 +53,7 @@ def all_delays(rule: Node, context: Context, cases: CaseSet) -> Array:
         a, b = (context.activity_ids.get(side.activities[0], UNSEEN) for side in (rule.source, rule.target))
         for segment, ticks, numbers in pairs_between(context, a, b, 0, ENDLESS):
             delays.append(ticks[mask_of(cases, segment)[numbers]] * context.tick_ms)
-        return np.concatenate(delays)
+        return np.sort(np.concatenate(delays))
     for trial in trials(rule, context, cases, checks=[link]):
         for picker in searches(link, trial.view):
             candidates = picker.candidates
@@ -63,7 +63,7 @@ def all_delays(rule: Node, context: Context, cases: CaseSet) -> Array:
             accepted = picker.accepts(triggers, partners).true
             pair = candidates.triggers.at[triggers[accepted]], candidates.at[partners[accepted]]
             delays.append(np.abs(trial.view.window.elapsed_ms(*pair)))
-    return np.concatenate(delays)
+    return np.sort(np.concatenate(delays))
 
 
 def _refuse_too_many(pairs: int) -> None:

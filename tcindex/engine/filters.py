@@ -83,7 +83,8 @@ def value_classes(attribute: Attribute) -> Array:
     """For each code, one code of those whose values are equal to it, as `12` and `12.0` are."""
     classes = np.arange(len(attribute.values) + 1)
     ordered = np.sort(attribute.numbers)
-    suspects = np.flatnonzero(np.isin(attribute.numbers, ordered[1:][ordered[1:] == ordered[:-1]]))
+    repeated = ordered[1:][ordered[1:] == ordered[:-1]]
+    suspects = np.flatnonzero(np.isin(attribute.numbers, repeated) if len(repeated) else [])
     suspects = np.append(suspects, attribute.values.positions_of([*_BOOLEANS[0], *_BOOLEANS[1]])).astype(np.int64)
     first: dict[Decimal | str, int] = {}
     for code, text in zip((suspects + 1).tolist(), attribute.values.take(suspects).to_list(), strict=True):

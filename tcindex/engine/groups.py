@@ -62,7 +62,7 @@ class Breakdown:
 
     def __init__(self, rule: Node, verdict: Verdict, context: Context) -> None:
         self._rule, self._context = rule, context
-        self._flagged = {number: casesets.indices(part) for number, part in verdict.flagged.items()}
+        self._flagged = {number: casesets.numbers(part) for number, part in verdict.flagged.items()}
         self._triggered = triggered(rule, verdict, context)
         by_events = isinstance(rule, Clause) and bool(rule.pattern.triggers or rule[keys.IN_ANY])
         self._tested = (
@@ -111,6 +111,8 @@ class Breakdown:
 
         values, used, totals = traces.keep(("totals", self._cases, by), of_triggered)
         cases = self._flagged.get(number, used[:0])
+        if len(used) == 1:
+            return values, totals, np.array([len(cases)])
         return values, totals, np.bincount(coded.codes.take(cases), minlength=used.max(initial=0) + 1)[used]
 
     def values_of(self, ids: Array, by: str) -> list[str | None]:
@@ -188,9 +190,14 @@ def _by_value(traces: SegmentTraces, first: Array, name: str) -> Coded:
         return codes
 
     def values(codes: Array) -> list[str | None]:
-        return [*[None] * int((codes == 0).sum()), *attribute.values.take(codes[codes > 0] - 1).to_list()]
+        return [
+            *[None] * int((codes == 0).sum()),
+            *attribute.values.take(codes[codes > 0].astype(np.intp) - 1).to_list(),
+        ]
 
+    if len(attribute.values) == 1 and attribute.codes.all():
+        return Coded(np.ones(traces.size, np.uint8), values)
     own = traces.classes(name, first)
-    return Coded(
-        own if own.all() else np.where(own > 0, own, traces.keep(("first values", name), first_values)), values
-    )
+    if not own.all():
+        own = np.where(own > 0, own, traces.keep(("first values", name), first_values))
+    return Coded(own.astype(attribute.codes.dtype), values)

@@ -42,10 +42,9 @@ def triggers_of(link: Link, view: View) -> Events:
 
 def searches(link: Link, view: View) -> list[Picker]:
     partners = view.target if link.trigger == "source" else view.source
-    directions = {"later": [True], "earlier": [False], "either": [True, False]}[link.direction]
     return [
         Picker(Candidates(view, triggers_of(link, view), partners, forward, link.reach), link.trigger == "source")
-        for forward in directions
+        for forward in link.ways
     ]
 
 

@@ -2,8 +2,6 @@
 
 from __future__ import annotations
 
-from dataclasses import replace
-
 import numpy as np
 
 from tcindex.engine import casesets
@@ -17,8 +15,6 @@ from tcindex.rules import keys
 from tcindex.rules.patterns import Substitute
 from tcindex.rules.plan import Clause, Node
 
-_OF_TIME = {key.name for key in (*keys.WINDOW, keys.CALENDAR, keys.CLOCK, keys.PAUSED_BY, keys.RESUMED_BY)}
-
 
 def missing(rule: Node, flagged: CaseSet, context: Context) -> CaseSet | None:
     """The flagged cases in which a trigger has no partner at any delay; None unless the rule requires one."""
@@ -26,8 +22,7 @@ def missing(rule: Node, flagged: CaseSet, context: Context) -> CaseSet | None:
         return None
     if rule[keys.IF_MISSING] or not rule.windowed:
         return {} if rule[keys.IF_MISSING] else flagged
-    untimed = {name: value for name, value in rule.values.items() if name not in _OF_TIME}
-    unmet = decide(replace(rule, values=untimed, shortest=None, longest=None), context)
+    unmet = decide(rule.untimed, context)
     return casesets.intersection(flagged, casesets.union(*unmet[:2], context.segments), context.segments)
 
 

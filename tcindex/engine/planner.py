@@ -10,7 +10,7 @@ from tcindex.engine.casesets import CaseSet, difference, intersection, union
 from tcindex.engine.context import UNSEEN, Context
 from tcindex.engine.evaluator import can_wait
 from tcindex.engine.shortcuts.plain import look_up
-from tcindex.engine.shortcuts.unmet import unmet_cases, waiting_cases
+from tcindex.engine.shortcuts.unmet import late_cases, unmet_cases, waiting_cases
 from tcindex.engine.tracesets import SegmentTraces
 from tcindex.engine.trials import trials
 from tcindex.model.texts import counted
@@ -93,6 +93,8 @@ def _combine(rule: Combination, context: Context) -> Verdict:
 
 
 def _decide_clause(clause: Clause, context: Context, scope: CaseSet | None) -> Verdict:
+    if clause[keys.IF_MISSING] and context.now is None and (late := late_cases(clause, context)):
+        return Verdict(context.counting(late[0]), {}, context.counting(late[1]))
     if not clause.has_shortcuts:
         return _evaluate(clause, context, context.cases if scope is None else scope)
     segments = context.segments

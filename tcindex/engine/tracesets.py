@@ -110,7 +110,7 @@ class TraceSet(ABC):
             lists = [self._events_of(self.context.activity_ids.get(label, UNSEEN)) for label in selector.activities]
             at = lists[0] if len(lists) == 1 else np.sort(np.concatenate(lists))
         else:
-            at = np.arange(len(self.times))
+            return Events(np.arange(len(self.times)), self.trace_of.astype(np.int64))
         return Events(at, self.trace_of.take(at).astype(np.int64))
 
     def _passes(self, selector: Selector) -> Array:

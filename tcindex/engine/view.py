@@ -43,12 +43,13 @@ class View:
 
     def select(self, selector: Selector) -> Events:
         events = self.traces.select(selector)
-        if self.scope is None:
-            return events
-        if self._few:
-            rows = self.traces.runs(selector).rows(self.cases)
-            return Events(events.at.take(rows), events.trace.take(rows))
-        return events.only(self._mask.take(events.trace))
+        if not self._few:
+            return self.in_scope(events)
+        rows = self.traces.runs(selector).rows(self.cases)
+        return Events(events.at.take(rows), events.trace.take(rows))
+
+    def in_scope(self, events: Events) -> Events:
+        return events if self.scope is None else events.only(self._mask.take(events.trace))
 
     def by_case(self, traces: Array, values: Array, missing: int) -> Array:
         """For each case in scope, the value that goes with it."""

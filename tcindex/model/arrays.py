@@ -64,6 +64,8 @@ def stable_order(values: Array) -> Array:
     if not len(values):
         return np.zeros(0, np.int64)
     keys, bits = values - values.min(), len(values).bit_length()
+    if keys.max() < 1 << 16:
+        return np.argsort(keys.astype(np.uint16), kind="stable")
     for unit in (1, 1000, 10**6):
         # With its place packed in, a value can go through the quick, unstable sort. Most times are whole seconds.
         if int(keys.max()) // unit >> 63 - bits == 0 and not (unit > 1 and (keys % unit).any()):
@@ -82,7 +84,7 @@ def range_sums(values: Array, start: Array, end: Array) -> Array:
     """
     sums, unusable = np.zeros(len(start)), ~(np.abs(values) < 1e290)
     rest = np.where(unusable, 0, values)
-    while (total := np.abs(rest).sum()) > 1e-14:
+    while (total := np.abs(rest).sum()) > 1e-12:
         grid = 2.0 ** (np.ceil(np.log2(total)) - 51)
         part = np.round(rest / grid) * grid
         running = np.append(0, np.cumsum(part))

@@ -30,9 +30,9 @@ class Bins:
 
 
 def delay_bins(delays: Array, most: int, marks: Sequence[int] = (), finest: int = 1) -> Bins:
-    """Equal bins, or widening ones if the delays have a long tail. No bin straddles one of `marks`."""
-    low, high = min([int(delays.min()), *marks]), max([int(delays.max()), *marks])
-    usual, round_edges = np.median(delays), [edge for edge in _EDGES if edge % finest == 0]
+    """Of sorted delays: equal bins, or widening ones for a long tail. No bin straddles one of `marks`."""
+    low, high = min([int(delays[0]), *marks]), max([int(delays[-1]), *marks])
+    usual, round_edges = delays[len(delays) // 2], [edge for edge in _EDGES if edge % finest == 0]
     if high <= _LONG_TAIL * usual:
         step = next(step for step in round_edges[1:] if high // step - low // step < most)
         edges = [step * at for at in range(low // step, high // step + 2)]
@@ -40,14 +40,14 @@ def delay_bins(delays: Array, most: int, marks: Sequence[int] = (), finest: int 
     else:
         edges = round_edges[bisect_right(round_edges, low) - 1 : bisect_right(round_edges, high) + 1]
         # A few very short delays would otherwise take half of the bins.
-        short = np.percentile(delays[delays > 0], 1) if delays.any() else 0
+        zeros = int(np.searchsorted(delays, 1))
+        short = delays[min(zeros + (len(delays) - zeros) // 100, len(delays) - 1)]
         inner = [edge for edge, following in pairwise(edges[1:]) if following > short]
         while len(inner) + 1 > most:
             inner = inner[1::2]
     inner = [edge for edge in inner if all(abs(edge - mark) > 1 for mark in marks)]
     edges = sorted({edges[0], *inner, *marks, edges[-1]})
-    counts = np.bincount(np.searchsorted(edges, delays, "right") - 1, minlength=len(edges) - 1)
-    return Bins(edges, counts.tolist())
+    return Bins(edges, np.diff(np.searchsorted(delays, edges)).tolist())
 
 
 def percentiles(delays: Array) -> dict[str, int]:

@@ -19,6 +19,11 @@ class Link:
     reach: Literal["any", "alternate", "chain"] = "any"
     forbidden: bool = False
 
+    @property
+    def ways(self) -> tuple[bool, ...]:
+        """For each direction in which a partner may lie, whether it is forward."""
+        return {"later": (True,), "earlier": (False,), "either": (True, False)}[self.direction]
+
 
 @dataclass(frozen=True)
 class Count:

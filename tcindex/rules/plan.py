@@ -106,10 +106,20 @@ class Clause(_Keyed):
         """The window's bounds."""
         return self.low // tick_ms, self.high if self.high == ENDLESS else self.high // tick_ms
 
+    def without(self, *left_out: Key[Any]) -> Clause:
+        names = {key.name for key in left_out}
+        lengths = {"shortest": None, "longest": None} if keys.WITHIN in left_out else {}
+        return replace(self, values={name: self.values[name] for name in self.values.keys() - names}, **lengths)  # type: ignore[arg-type]
+
+    @cached_property
+    def untimed(self) -> Clause:
+        """The same rule with no window."""
+        return self.without(*keys.WINDOW, *(key for key in KEYS.values() if key.effect == "clock"))
+
+    @cached_property
     def only_sides(self) -> Clause:
         """The same events, with nothing asked of a match."""
-        values = {name: value for name, value in self.values.items() if KEYS[name].effect == "selects"}
-        return replace(self, values=values, shortest=None, longest=None, same=())
+        return replace(self.without(*(key for key in KEYS.values() if key.effect != "selects")), same=())
 
     @cached_property
     def low(self) -> int:

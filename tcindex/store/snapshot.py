@@ -9,6 +9,7 @@ import numpy as np
 
 from tcindex.model.arrays import Array
 from tcindex.model.texts import Texts
+from tcindex.model.times import ENDLESS
 from tcindex.store import blocks, layout, manifests
 from tcindex.store.catalog import Catalog
 from tcindex.store.checksums import CheckedTransaction
@@ -69,6 +70,11 @@ class Snapshot:
             deltas, cases = blocks.entries(block)
             inside = (deltas >= low) & (deltas <= high)
             yield segment, deltas[inside], cases[inside]
+
+    def from_the_top(self, database: str, a: int, b: int, segment: int) -> Iterator[tuple[Array, Array]]:
+        """One segment's entries of (a, b), block by block from the last: the Δt and case of each."""
+        for *_, block in reversed(list(blocks.walk(self._cursor(database), a, b, 0, ENDLESS, [segment]))):
+            yield blocks.entries(block)
 
     def listed_cases(self, database: str, a: int, b: int, segments: Segments) -> dict[int, Array]:
         """The case sets that segments store for (a, b). A segment need not store one."""

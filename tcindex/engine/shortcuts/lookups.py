@@ -8,6 +8,7 @@ from __future__ import annotations
 import numpy as np
 
 from tcindex.engine.casesets import CaseSet, new_mask
+from tcindex.model.arrays import Array
 from tcindex.model.times import ENDLESS
 from tcindex.store import layout
 from tcindex.store.snapshot import Segments, Snapshot
@@ -64,3 +65,17 @@ def late(snapshot: Snapshot, segments: Segments, a: int, b: int, after: bool, hi
             if number in met:
                 mask[met[number].astype(np.intp)] = False
     return flagged
+
+
+def highest(snapshot: Snapshot, segment: int, database: str, a: int, b: int, among: Array, limit: int) -> Array:
+    """Of the cases in the mask, the `limit` that stand highest in a projection. Of equals, the first."""
+    deltas = cases = np.zeros(0, np.int64)
+    for more_deltas, more_cases in snapshot.from_the_top(database, a, b, segment):
+        if len(cases) >= limit and more_deltas[-1] < deltas[-limit]:
+            break
+        wanted = among.take(more_cases)
+        deltas, cases = np.append(more_deltas.compress(wanted), deltas), np.append(more_cases.compress(wanted), cases)
+    if len(cases) <= limit:
+        return cases
+    tied, above = np.searchsorted(deltas, [deltas[-limit], deltas[-limit] + 1])
+    return np.append(cases[tied:above][:limit], cases[above:])

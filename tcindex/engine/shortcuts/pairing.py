@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from copy import copy
+
 import numpy as np
 
 from tcindex.engine.casesets import numbers
@@ -40,17 +42,24 @@ class Pairing:
         cases = numbers(cases)
         return runs.offsets.take(cases) if self.link.direction == "later" else runs.offsets[1:].take(cases) - 1
 
+    def partnered(self) -> Array:
+        """The rows of the triggers that would have a match were there no window."""
+        untimed = copy(self)
+        untimed.low, untimed.high, untimed.by_farthest = 0, self.own.reach, False
+        return np.flatnonzero(untimed.found(np.arange(len(self.own.readings))))
+
     def failing(self, rows: Array) -> Array:
-        found = None
-        for forward in {"later": (True,), "earlier": (False,), "either": (True, False)}[self.link.direction]:
-            delays = self.delays(rows, forward)
-            # Seen as unsigned, what is below the window is above it too.
-            fits = (delays - self.low if self.low else delays).view(np.uint64) <= max(self.high - self.low, 0)
-            found = fits if found is None else found | fits
-        assert found is not None
-        found &= self.low <= self.high
+        found = self.found(rows)
         cases = self.own.runs.trace.take(rows.compress(found if self.link.forbidden else ~found))
         return cases if self.own.runs.single else cases.compress(changes(cases))
+
+    def found(self, rows: Array) -> Array:
+        found = np.zeros(len(rows), bool)
+        for forward in self.link.ways if self.low <= self.high else ():
+            delays = self.delays(rows, forward)
+            # Seen as unsigned, what is below the window is above it too.
+            found |= (delays - self.low if self.low else delays).view(np.uint64) <= self.high - self.low
+        return found
 
     def delays(self, rows: Array, forward: bool) -> Array:
         """To the partner that has the best chance of fitting. Where there is none, below zero or beyond reach."""

@@ -4,16 +4,18 @@ from __future__ import annotations
 
 import numpy as np
 
-from tcindex.engine.casesets import CaseSet, numbers, restrict
-from tcindex.engine.context import Context
+from tcindex.engine.casesets import NO_CASES, CaseSet, new_mask, size_of
+from tcindex.engine.context import UNSEEN, Context
 from tcindex.engine.evaluator import can_wait
-from tcindex.engine.shortcuts.lanes import lane, start_readings
+from tcindex.engine.shortcuts import lookups
 from tcindex.engine.shortcuts.pairing import Pairing, pairing
 from tcindex.engine.tracesets import SegmentTraces
 from tcindex.model.arrays import Array, changes
 from tcindex.model.times import ENDLESS
+from tcindex.model.traces import START
 from tcindex.rules.patterns import Check, Link, SourceFirst, Substitute
 from tcindex.rules.plan import Clause, Node
+from tcindex.store import layout
 
 
 def shortlist(rule: Node, context: Context, flagged: CaseSet, limit: int) -> CaseSet:
@@ -26,30 +28,35 @@ def shortlist(rule: Node, context: Context, flagged: CaseSet, limit: int) -> Cas
         return flagged
     short = {}
     for number, part in flagged.items():
-        traces, cases = SegmentTraces(context, context.segments[number]), numbers(part)
-        lists = (
-            [_worst(check, rule, traces, cases, limit) for check in rule.pattern.checks] if len(cases) > limit else []
-        )
+        if size_of(part) <= limit:
+            short[number] = part
+            continue
+        traces = SegmentTraces(context, context.segments[number])
+        mask = new_mask(part, traces.size)
+        lists = [_worst(check, rule, traces, mask, limit) for check in rule.pattern.checks]
         known = [found for found in lists if found is not None]
         # Among equals, the first by label come first.
-        short[number] = np.unique(np.concatenate([cases[:limit], *known])) if len(known) == len(lists) > 0 else cases
+        short[number] = np.unique(np.concatenate([_first(mask, limit), *known])) if len(known) == len(lists) else part
     return short
 
 
 def nearest_delays(clause: Clause, traces: SegmentTraces, cases: Array) -> tuple[Array, int] | None:
     """In milliseconds, from each trigger in these cases to the partner that decides it; and how many have none."""
-    if not (clause.has_shortcuts and (quick := _one_sided(clause.pattern.checks[0], clause, traces))):
+    if not (clause.has_shortcuts and (quick := _by_one_partner(clause.pattern.checks[0], clause, traces))):
         return None
     rows = quick.own.runs.rows_in(cases)
     delays, exists = _deciding(quick, rows)
     return delays.compress(exists) * traces.context.scale(clause).unit_ms, len(rows) - int(np.count_nonzero(exists))
 
 
-def _one_sided(check: Check, clause: Clause, traces: SegmentTraces) -> Pairing | None:
-    if not isinstance(check, Link) or check.direction == "either" or (clause.low and clause.longest):
-        return None
-    quick = pairing(check, clause, traces)
-    return quick if quick and quick.unhindered else None
+def _by_one_partner(check: Check, clause: Clause, traces: SegmentTraces) -> Pairing | None:
+    """Where the partner that decides a trigger is its nearest, its farthest, or the only one."""
+    quick = pairing(check, clause, traces) if isinstance(check, Link) and check.direction != "either" else None
+    return (
+        quick
+        if quick and quick.unhindered and (quick.other.runs.single or not (clause.low and clause.longest))
+        else None
+    )
 
 
 def _deciding(quick: Pairing, rows: Array) -> tuple[Array, Array]:
@@ -64,34 +71,54 @@ def _deciding(quick: Pairing, rows: Array) -> tuple[Array, Array]:
     return delays, exists
 
 
-def _worst(check: Check, clause: Clause, traces: SegmentTraces, cases: Array, limit: int) -> Array | None:
-    """None if it cannot tell."""
+def _worst(check: Check, clause: Clause, traces: SegmentTraces, flagged: Array, limit: int) -> Array | None:
+    """From a mask of cases. None if it cannot tell."""
     if isinstance(check, SourceFirst):
-        return restrict(cases, ~traces.cases_having(clause.source))[:limit]
+        return _first(flagged & ~traces.cases_having(clause.source), limit)
     if not isinstance(check, Link | Substitute):
         return None
     if clause.forbids and (clause.low == clause.high or not clause.windowed):
-        return cases[:0]
-    if isinstance(check, Substitute):
-        targets = lane(traces, clause.target, clause)
-        rows = targets.runs.offsets[1:].take(cases) - 1 if clause.low else targets.runs.offsets.take(cases)
-        delays = targets.readings.take(rows) - start_readings(traces, clause).take(cases)
-        return _highest(cases, delays if clause.low else -delays, limit)
-    if (quick := _one_sided(check, clause, traces)) is None:
+        return NO_CASES
+    stored = _worst_stored(check, clause, traces, flagged, limit)
+    if stored is not None and clause.forbids:
+        return stored
+    if (quick := _by_one_partner(check, clause, traces)) is None or (clause.low and clause.longest):
         return None
-    rows = quick.rows(
-        restrict(cases, traces.cases_having(clause.source if quick.link.trigger == "source" else clause.target))
-    )
+    rows = quick.rows(flagged & traces.cases_having(clause.source if quick.link.trigger == "source" else clause.target))
     (delays, exists), owners = _deciding(quick, rows), quick.own.runs.trace.take(rows)
     # A forbidden pair is the worse the deeper it lies inside the window, and a required one the further outside.
     depth = delays - quick.low if quick.low else quick.high - delays
     if quick.link.forbidden:
         return _highest(owners, np.where(exists, depth, -1), limit)
     never, times = owners.compress(~exists), traces.times.take(quick.own.runs.at.take(rows.compress(~exists)))
-    has_never = np.zeros(traces.size, bool)
-    has_never[never] = True
-    late = _highest(owners, np.where(has_never.take(owners), -ENDLESS, -depth), limit)
-    return np.concatenate([late, _highest(never, -times, limit), never[changes(never)][:limit]])
+    if stored is None:
+        stored = _highest(owners, np.where(new_mask(never, traces.size).take(owners), -ENDLESS, -depth), limit)
+    return np.concatenate([stored, _highest(never, -times, limit), never.compress(changes(never))[:limit]])
+
+
+def _worst_stored(
+    check: Link | Substitute, clause: Clause, traces: SegmentTraces, flagged: Array, limit: int
+) -> Array | None:
+    """A plain rule's projection has its cases in order already, apart from those in which a partner never came."""
+    context, number = traces.context, traces.segment.number
+    if not clause.plain or (clause.low and (clause.longest or not clause.forbids)):
+        return None
+    a, b = (context.activity_ids.get(side.activities[0], UNSEEN) for side in (clause.source, clause.target))
+    database = layout.WIDEST if clause.low else layout.NARROWEST
+    if isinstance(check, Substitute):
+        a = START
+    elif check.reach != "any" or check.direction == "either":
+        return None
+    elif not check.forbidden:
+        database = layout.WAIT_AFTER if check.direction == "later" else layout.WAIT_BEFORE
+    covered = number in context.snapshot.covering(a, b)
+    return lookups.highest(context.snapshot, number, database, a, b, flagged, limit) if covered else None
+
+
+def _first(mask: Array, limit: int) -> Array:
+    return (
+        found[:limit] if len(found := np.flatnonzero(mask[: 1000 * limit])) >= limit else np.flatnonzero(mask)[:limit]
+    )
 
 
 def _highest(cases: Array, scores: Array, limit: int) -> Array:

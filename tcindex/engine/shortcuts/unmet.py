@@ -4,7 +4,8 @@ from __future__ import annotations
 
 import numpy as np
 
-from tcindex.engine.casesets import NO_CASES, indices, joined, new_mask, restrict, size_of
+from tcindex.engine.casesets import NO_CASES, CaseSet, indices, joined, new_mask, restrict, size_of
+from tcindex.engine.context import Context
 from tcindex.engine.evaluator import evaluate
 from tcindex.engine.shortcuts.lanes import lane, start_readings
 from tcindex.engine.shortcuts.pairing import pairing
@@ -25,10 +26,10 @@ def unmet_cases(check: Check, clause: Clause, traces: SegmentTraces) -> Array:
     match check:
         case Link():
             return _of_link(check, clause, traces)
+        case SourceFirst() if clause.source == clause.target:
+            return NO_CASES
         case SourceFirst() if not set(clause.source.activities) & set(clause.target.activities):
-            return _of_link(
-                Link("target", "earlier"), traces.context.keep(("sides", clause), clause.only_sides), traces
-            )
+            return _of_link(Link("target", "earlier"), clause.only_sides, traces)
         case Substitute():
             return _occurring(clause.target, clause, traces, ~traces.cases_having(clause.source))
         case Count() if (clause.least, clause.most) in ((0, 0), (1, ENDLESS)):
@@ -56,6 +57,19 @@ def waiting_cases(check: Check, clause: Clause, traces: SegmentTraces, unmet: Ar
     rows = own.runs.rows(cases := indices(restrict(running, waiting)))
     waiting[quick.failing(rows.compress(closed.take(rows)))] = False
     return restrict(cases, waiting)
+
+
+def late_cases(clause: Clause, context: Context) -> tuple[CaseSet, CaseSet] | None:
+    """Under `if_missing: pass`, the cases that fail and those that trigger; None if the evaluator must tell."""
+    strict, late, tested = clause.without(keys.IF_MISSING), {}, {}
+    for number, segment in context.segments.items():
+        late[number], tested[number] = np.zeros((2, segment.size), bool)
+        for link in clause.pattern.links:
+            if (quick := pairing(link, strict, SegmentTraces(context, segment))) is None:
+                return None
+            rows = quick.partnered()
+            tested[number][quick.own.runs.trace.take(rows)] = late[number][quick.failing(rows)] = True
+    return late, tested
 
 
 def _of_link(link: Link, clause: Clause, traces: SegmentTraces) -> Array:

@@ -43,7 +43,7 @@ def index(request, tmp_path_factory):
 
 @contextmanager
 def without_shortcuts():
-    with mock.patch.object(Clause, "has_shortcuts", False):
+    with mock.patch.multiple(Clause, has_shortcuts=False, by_order_and_time=False):
         yield
 
 
@@ -79,6 +79,7 @@ def test_the_same_answers(index, clock, data, now, zone):
             (COMMON, True, ["source_where"]),
             (COMMON, True, ["target_where"]),
             (strategies.PATTERNS, True, ["until"]),
+            (strategies.NEEDING_PARTNERS, True, ["if_missing"]),
             (strategies.PATTERNS, True, ()),
             (strategies.PATTERNS, False, ()),
         ]
