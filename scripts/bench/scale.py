@@ -8,33 +8,30 @@ from pathlib import Path
 from unittest import mock
 
 import tcindex
-from bench.logs import COMMAND, TIMED_PATTERNS, Log, fresh, generate
-from bench.measure import Report, answers, checker, medians, require_equal, seconds, time_and_heap
+from bench.logs import STEP_RULES, Built, Log, built, fresh, generate, ten_million
+from bench.measure import Report, answers, checker, medians, require_equal, seconds
 from tcindex.indexing import tuning
 from tcindex.store.environment import Environment
 
-_RULES = [
-    {"name": f"{number}", "pattern": pattern, "source": f"step {number % 7}", "target": f"step {number % 11}"}
-    | {"within" if pattern.islower() else "delta": f"{number}h"}
-    for number, pattern in enumerate(TIMED_PATTERNS * 10)
-]
 _LOOPBACK = {"threads_per_worker": 1, "host": "127.0.0.1", "dashboard_address": None}
 
 
 def extremes(logs: list[Log], folder: Path, report: Report) -> None:
+    def own(events: int, **shape: int) -> Built:
+        return built(generate(events, **shape), folder / "built")
+
     shapes = {
-        "1 million events": partial(generate, 1_000_000),
-        "10 million events": partial(generate, 10_000_000),
-        "20 million events": partial(generate, 20_000_000),
-        "One case of 100,000 events": partial(generate, 100_000, case_length=100_000),
-        "5,000 activities, 1 million events": partial(generate, 1_000_000, activities=5000),
+        "1 million events": partial(own, 1_000_000),
+        "10 million events": partial(ten_million, folder),
+        "20 million events": partial(own, 20_000_000),
+        "One case of 100,000 events": partial(own, 100_000, case_length=100_000),
+        "5,000 activities, 1 million events": partial(own, 1_000_000, activities=5000),
     }
     figures = []
-    for name, make in shapes.items():
-        make().write_csv(folder / "generated-log.csv", datetime_format="%Y-%m-%dT%H:%M:%S%.3fZ")
-        index = fresh(folder / "built")
-        took, heap = time_and_heap(*COMMAND, "ingest", folder / "generated-log.csv", "--index", index)
-        [check] = medians(checker(index, _RULES), runs=3)
+    for name, build in shapes.items():
+        made = build()
+        index, took, heap = made.index, made.seconds, made.heap
+        [check] = medians(checker(index, STEP_RULES), runs=3)
         figures.append((took, heap, check))
         size = (index / "data.mdb").stat().st_size
         cells = {
@@ -76,7 +73,7 @@ def cluster(logs: list[Log], folder: Path, report: Report) -> None:
         before = time.process_time(), sum(client.run(time.process_time).values())
         [took] = medians(partial(tcindex.ingest, files, spread, client=client), runs=1)
         own, theirs = time.process_time() - before[0], sum(client.run(time.process_time).values()) - before[1]
-    require_equal(answers(checker(local, _RULES)()), answers(checker(spread, _RULES)()), "the build on Dask")
+    require_equal(answers(checker(local, STEP_RULES)()), answers(checker(spread, STEP_RULES)()), "the build on Dask")
     serial = own + waiting
     cells = {"Local build": seconds(alone), "On Dask": seconds(took), "Workers' CPU": seconds(theirs)}
     cells |= {"Writer's and scheduler's CPU": seconds(own), "Writer waiting in commits": seconds(waiting)}
