@@ -3,6 +3,7 @@
 The names in `__all__` are the public interface. The modules behind them may change.
 """
 
+from tcindex.discovery.suggestions import Suggestions
 from tcindex.engine.evidence import Evidence
 from tcindex.engine.groups import Group
 from tcindex.engine.stats import Stats
@@ -47,6 +48,7 @@ __all__ = [
     "RuleError",
     "RuleSet",
     "Stats",
+    "Suggestions",
     "Writer",
     "backup",
     "compact",

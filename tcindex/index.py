@@ -11,6 +11,8 @@ from typing import Any, Self
 
 import numpy as np
 
+from tcindex.discovery.habits import Bar
+from tcindex.discovery.suggestions import Suggestions
 from tcindex.engine import routine
 from tcindex.engine.answers import answer
 from tcindex.engine.binding import activity_id, bind
@@ -33,7 +35,8 @@ from tcindex.output.files import Target, choose_format, refuse_inside, replacing
 from tcindex.reports.baseline import read_baseline
 from tcindex.results import Pairs, Result, Results
 from tcindex.rules.loader import Rules, load_leniently
-from tcindex.rules.model import ANY_DELAY, Labels, picked, plan_of
+from tcindex.rules.model import ANY_DELAY, Labels, RuleSet, picked, plan_of
+from tcindex.rules.values import some_texts
 from tcindex.store.environment import Environment
 from tcindex.store.reader import Reader
 from tcindex.store.snapshot import Snapshot
@@ -109,7 +112,7 @@ class Index:
 
         The keywords are the flags of `tcindex check`; `names` and `tags` are --rule and --tag. A name that the index
         has never seen raises `tcindex.RuleError`, and with `strict` so does every warning.
-        A rule that D answers costs O(log n + flagged cases); any other reads the activities that it names.
+        A plain rule costs O(log n + flagged cases). Any other also reads events of the activities that it names.
         """
         every, problems = load_leniently(rules)
         chosen = every if problems else picked(every, names, tags)
@@ -128,6 +131,32 @@ class Index:
         general = answers[0].run.warnings if answers else []
         _warn([*general, *(text for found in answers for text in found.warnings)], strict)
         return Results(map(Result, chosen, answers))
+
+    def discover(
+        self,
+        *,
+        confidence: float = 0.95,
+        min_cases: int = 30,
+        top: int = 60,
+        activities: Labels | None = None,
+        also: Labels | None = None,
+        prune: bool = True,
+        closed_by: Labels | None = None,
+        timezone: str | None = None,
+        since: Time | None = None,
+        before: Time | None = None,
+        where: Mapping[str, Any] | None = None,
+    ) -> Suggestions:
+        """The rules that nearly all cases keep, ready for `check`. The keywords are the flags of `tcindex discover`."""
+        from tcindex.discovery.search import Search
+
+        focus, families = (some_texts(texts) if texts else () for texts in (activities, also))
+        search = Search(Bar(confidence, min_cases), top, focus, families, prune)
+        setting = read_setting(plan_of(RuleSet([], closed_by=closed_by or ())), timezone, None, since, before, where)
+        with self._snapshot() as snapshot:
+            context = open_context(snapshot, setting)
+            _warn(bind(plan_of(RuleSet([])), context, False, [])[None])
+            return search.run(context)
 
     def explain(
         self,

@@ -14,7 +14,7 @@ from typing import Annotated
 import typer
 
 import tcindex
-from tcindex.cli import checking, inspecting, writing
+from tcindex.cli import checking, exploring, inspecting, writing
 from tcindex.cli.messages import Messages, tell
 
 app = typer.Typer(
@@ -28,6 +28,7 @@ for command in (
     writing.ingest,
     checking.check,
     checking.query,
+    exploring.discover,
     inspecting.explain,
     inspecting.delays,
     inspecting.values,

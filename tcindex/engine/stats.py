@@ -8,7 +8,7 @@ from datetime import datetime
 
 import numpy as np
 
-from tcindex.model.arrays import Array, changes, offsets_of, owners, spread
+from tcindex.model.arrays import Array, changes, distinct, offsets_of, owners, spread
 from tcindex.model.times import from_micros
 from tcindex.model.traces import Runs
 from tcindex.store.layout import FORMAT_VERSION
@@ -65,7 +65,7 @@ def collect_stats(snapshot: Snapshot) -> Stats:
     events, cases = activity_counts(snapshot)
     pairs = np.zeros(0, np.int64)
     for segment in snapshot.segments.values():
-        pairs = _distinct(np.concatenate([pairs, *_activity_pairs(segment)]))
+        pairs = distinct(np.concatenate([pairs, *_activity_pairs(segment)]))
     first, last = time_range(snapshot)
     return Stats(
         events=sum(events.values()),
@@ -97,10 +97,5 @@ def _activity_pairs(segment: Segment) -> list[Array]:
     cuts = np.flatnonzero(changes(offsets_of(links)[:-1] // _LINKS_AT_ONCE))[1:]
     for some in np.split(np.arange(len(links)), cuts):
         a, b = np.repeat(some, links[some]), runs.by_case[spread(first_run[runs.case[some]], links[some])]
-        found.append(_distinct((ids[a] << 32 | ids[b])[runs.first[a] < runs.last[b]]))
+        found.append(distinct((ids[a] << 32 | ids[b])[runs.first[a] < runs.last[b]]))
     return found
-
-
-def _distinct(values: Array) -> Array:
-    values.sort()
-    return values[changes(values)]

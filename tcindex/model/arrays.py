@@ -37,6 +37,12 @@ def changes(values: Array) -> Array:
     return changed
 
 
+def distinct(values: Array) -> Array:
+    """It sorts `values` in place."""
+    values.sort()
+    return values.compress(changes(values))
+
+
 def unsigned_for(largest: int) -> np.dtype[Any]:
     return np.min_scalar_type(max(largest, 0)).newbyteorder("<")
 

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Iterator, Mapping
 from typing import Any
 
 from tcindex.rules import keys
@@ -9,11 +10,37 @@ from tcindex.rules.keys import KEYS
 from tcindex.rules.lengths import Length
 from tcindex.rules.plan import Clause, Node, Plan
 
+_NESTING = ("rules", "and", "or", "all_of", "any_of")
+
 
 def as_document(plan: Plan) -> dict[str, Any]:
     """Calendars stand in the rules that use them."""
     top = {"timezone": plan.timezone, "activities": list(plan.activities), "closed_by": list(plan.closed_by)}
     return {key: value for key, value in top.items() if value} | {"rules": list(map(as_mapping, plan.rules))}
+
+
+def as_yaml(document: Mapping[str, Any]) -> str:
+    """In the layout of the manual: a rule's keys on lines of their own, each with its whole value."""
+    import yaml
+
+    def lines(mapping: Mapping[str, Any]) -> Iterator[str]:
+        for key, value in mapping.items():
+            if (
+                key in _NESTING
+                and isinstance(value, list)
+                and all(isinstance(rule, Mapping) and rule for rule in value)
+            ):
+                yield f"{key}:" if value else f"{key}: []"
+                for place, rule in enumerate(value):
+                    yield from [""] * (key == "rules" and place > 0)
+                    yield from (("    " if row else "  - ") + line for row, line in enumerate(lines(rule)))
+            else:
+                flow = yaml.safe_dump(
+                    {key: value}, default_flow_style=True, allow_unicode=True, sort_keys=False, width=1e9
+                )
+                yield flow.strip()[1:-1]
+
+    return "".join(f"{line}\n" for line in lines(document))
 
 
 def as_mapping(rule: Node) -> dict[str, Any]:

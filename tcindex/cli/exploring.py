@@ -1,0 +1,56 @@
+"""The commands for finding out which rules to write."""
+
+from __future__ import annotations
+
+from typing import Annotated, Any
+
+from tcindex.cli.messages import printing, progress, tell
+from tcindex.cli.options import SLICING, ClosedBy, IndexPath, Output, Zone, expanding, flag, option, reading, sliced
+from tcindex.model.texts import counted
+from tcindex.output.files import refuse_inside
+
+
+@expanding(slicing=SLICING)
+def discover(
+    *,
+    index: IndexPath = None,
+    output: Output = None,
+    format: Annotated[str | None, option("yaml (the default), json or decl.", "FORMAT", "--format")] = None,
+    confidence: Annotated[float, option("The share of its cases that must keep a rule.", "SHARE")] = 0.95,
+    min_cases: Annotated[int, option("How many cases must trigger a rule.", "N")] = 30,
+    top: Annotated[int, option("The most rules to give.", "N")] = 60,
+    activities: Annotated[
+        list[str] | None, option("Only rules about this activity. Repeatable.", "ACTIVITY", "--activity")
+    ] = None,
+    also: Annotated[list[str] | None, option("Add chain, alternate or negative patterns. Repeatable.", "KIND")] = None,
+    no_prune: Annotated[bool, flag("--no-prune", "Keep the rules that say nothing new.")] = False,
+    closed_by: ClosedBy = None,
+    slicing: dict[str, Any],
+    timezone: Zone = None,
+) -> None:
+    """Propose a rule file: what nearly all cases do, with deadlines, and the rules with a few exceptions first.
+
+    \b
+    Example:
+      tcindex discover --output habits.yaml
+      tcindex discover --before 2025-01-01 --closed-by Discharge --activity Antibiotics
+    """
+    with reading(index) as opened, progress("Counting the activities"):
+        refuse_inside(output, opened.path)
+        found = opened.discover(
+            confidence=confidence,
+            min_cases=min_cases,
+            top=top,
+            activities=activities,
+            also=also,
+            prune=not no_prune,
+            closed_by=closed_by,
+            timezone=timezone,
+            **sliced(slicing),
+        )
+    with printing():
+        found.write(output, format)
+    if output:
+        leads = sum(bool(exceptions) for exceptions, _ in found.counts.values())
+        more = f" {found.left_out:,} more were left out; --top changes that." if found.left_out else ""
+        tell(f"Found {counted(len(found), 'rule')}, {leads:,} with exceptions.{more} Next: tcindex check {output}")
