@@ -6,7 +6,8 @@ import os
 import shutil
 import subprocess
 import sys
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from contextlib import ExitStack, contextmanager
 from functools import cache, partial
 from pathlib import Path
 from typing import Any
@@ -36,9 +37,18 @@ def race(
 ) -> tuple[float, float | None, *tuple[float, ...]]:
     """The job's seconds here and in the release (None without it), then those of the other timers. All take turns."""
     root = checkout(folder)
-    if root is None:
-        ours, *rest = in_turns(job.seconds, *others, runs=runs)
-        return ours, None, *rest
+    with ExitStack() as stack:
+        # Both run in a new process, since this one's heap and threads slow a short check down.
+        ours, *theirs = (stack.enter_context(_peer(where, job)) for where in filter(None, (_SCRIPTS.parent, root)))
+        times = in_turns(*(partial(_ask, peer, "seconds") for peer in (ours, *theirs)), *others, runs=runs)
+        job.seconds()
+        for peer in theirs:
+            require_equal(job.answer(), _ask(peer, "answer"), f"commit {COMMIT} on {job.arguments}")
+    return tuple(times) if theirs else (times[0], None, *times[1:])
+
+
+@contextmanager
+def _peer(root: Path, job: Check) -> Iterator[subprocess.Popen]:
     with subprocess.Popen(
         [sys.executable, "-m", "bench.jobs"],
         cwd=root,
@@ -48,11 +58,9 @@ def race(
         text=True,
     ) as peer:
         if not Path(_reply(peer)).resolve().is_relative_to(root.resolve()):
-            raise SystemExit(f"another tcindex was imported in place of commit {COMMIT}")
+            raise SystemExit(f"another tcindex was imported in place of the one in {root}")
         _ask(peer, type(job).__name__, *job.arguments)
-        times = in_turns(job.seconds, partial(_ask, peer, "seconds"), *others, runs=runs)
-        require_equal(job.answer(), _ask(peer, "answer"), f"commit {COMMIT} on {job.arguments}")
-    return tuple(times)
+        yield peer
 
 
 def beside(ours: float, theirs: float | None, shown: Callable[[float], str] = seconds) -> dict[str, str]:
@@ -68,5 +76,5 @@ def _ask(peer: subprocess.Popen, *request: object) -> Any:
 def _reply(peer: subprocess.Popen) -> Any:
     line = peer.stdout.readline()
     if not line:
-        raise SystemExit(f"commit {COMMIT} stopped with the error above")
+        raise SystemExit("a timed process stopped with the error above")
     return json.loads(line)

@@ -45,7 +45,7 @@ def _duration(census: Census) -> Habit | None:
     tick_ms, spans, ids = census.context.tick_ms, [], []
     for traces in census.segments:
         cases = np.flatnonzero(census.context.cases[traces.segment.number])
-        first, last = traces.first_times.take(cases), traces.times.take(traces.starts[1:].take(cases) - 1)
+        first, last = traces.first_times.take(cases), traces.last_times.take(cases)
         spans.append(last // (tick_ms * 1000) - first // (tick_ms * 1000))
         ids.append(cases + traces.segment.number)
     untimed, spare = Habit("duration", (), census.size, NO_CASES), census.bar.allowed(census.size)

@@ -8,7 +8,7 @@ from tcindex.engine import casesets
 from tcindex.engine.casesets import CaseSet
 from tcindex.engine.context import Context
 from tcindex.engine.evidence import citations, with_status
-from tcindex.engine.planner import decide
+from tcindex.engine.planner import unmet_by
 from tcindex.engine.windows import NEVER
 from tcindex.model.arrays import Array
 from tcindex.rules import keys
@@ -22,8 +22,7 @@ def missing(rule: Node, flagged: CaseSet, context: Context) -> CaseSet | None:
         return None
     if rule[keys.IF_MISSING] or not rule.windowed:
         return {} if rule[keys.IF_MISSING] else flagged
-    unmet = decide(rule.untimed, context)
-    return casesets.intersection(flagged, casesets.union(*unmet[:2], context.segments), context.segments)
+    return casesets.intersection(flagged, unmet_by(rule.untimed, context), context.segments)
 
 
 def due(rule: Node, pending: CaseSet, context: Context) -> Array:
@@ -31,9 +30,9 @@ def due(rule: Node, pending: CaseSet, context: Context) -> Array:
     ids = casesets.ids_of(pending)
     moments = np.full(len(ids), NEVER)
     if isinstance(rule, Clause):
-        for cited in citations(rule, context, pending, "pending"):
-            if not isinstance(cited.check, Substitute):
-                np.minimum.at(moments, np.searchsorted(ids, cited.ids), cited.view.window.closes(cited.anchor))
+        timeless = isinstance(rule.pattern.checks[0], Substitute)
+        for cited in () if timeless else citations(rule, context, pending, "pending"):
+            np.minimum.at(moments, np.searchsorted(ids, cited.ids), cited.view.window.closes(cited.anchor))
     elif rule.operator != "not":
         # `or` flags a case as soon as one part does, and `and` only once they all do.
         moments[:], join = (NEVER, np.minimum) if rule.operator == "or" else (-NEVER, np.maximum)

@@ -37,6 +37,12 @@ def decide(rule: Node, context: Context) -> Verdict:
     return Verdict(*(intersection(cases, scope, context.segments) for cases in sets))
 
 
+def unmet_by(clause: Clause, context: Context) -> CaseSet:
+    """The flagged and the pending cases, without the work of telling them apart. The rule's scope is ignored."""
+    flagged, pending, _ = _decide_clause(clause, context, None, apart=False)
+    return union(flagged, pending, context.segments)
+
+
 def scope_of(rule: Node, context: Context) -> CaseSet:
     """The live cases to which a rule applies."""
     scope = dict(context.cases)
@@ -92,7 +98,7 @@ def _combine(rule: Combination, context: Context) -> Verdict:
     )
 
 
-def _decide_clause(clause: Clause, context: Context, scope: CaseSet | None) -> Verdict:
+def _decide_clause(clause: Clause, context: Context, scope: CaseSet | None, apart: bool = True) -> Verdict:
     if clause[keys.IF_MISSING] and context.now is None and (late := late_cases(clause, context)):
         return Verdict(context.counting(late[0]), {}, context.counting(late[1]))
     if not clause.has_shortcuts:
@@ -103,7 +109,7 @@ def _decide_clause(clause: Clause, context: Context, scope: CaseSet | None) -> V
     for check in clause.pattern.checks:
         if (unmet := look_up(check, clause, context)) is None:
             unmet = {n: unmet_cases(check, clause, SegmentTraces(context, segment)) for n, segment in segments.items()}
-        if context.now is not None and can_wait(check):
+        if apart and context.now is not None and can_wait(check):
             waiting = {
                 n: waiting_cases(check, clause, SegmentTraces(context, segments[n]), part) for n, part in unmet.items()
             }

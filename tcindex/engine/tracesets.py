@@ -15,7 +15,7 @@ from tcindex.engine.context import UNSEEN, Context
 from tcindex.engine.filters import passing_codes, passing_times, value_classes
 from tcindex.engine.operands import read_field
 from tcindex.engine.runs import CaseRuns
-from tcindex.model.arrays import Array
+from tcindex.model.arrays import Array, spread
 from tcindex.model.texts import Texts
 from tcindex.model.traces import TIMESTAMP, Attribute
 from tcindex.rules.conditions import Comparison, Condition, Selector
@@ -78,6 +78,19 @@ class TraceSet(ABC):
 
     def select(self, selector: Selector) -> Events:
         return self.keep(selector, lambda: self._select(selector))
+
+    def select_in(self, selector: Selector, traces: Array) -> Events:
+        """From these traces alone, given in ascending order, with no pass over the others."""
+        first = self.starts.take(traces)
+        at = spread(first, self.starts[1:].take(traces) - first)
+        if selector.activities:
+            ids, activities = self.context.activity_ids, self.activities.take(at).astype(np.int64)
+            at = at.compress(
+                reduce(np.logical_or, (activities == ids.get(label, UNSEEN) for label in selector.activities))
+            )
+        if selector.where is not None:
+            at = at.compress(self.passing(selector.where, at))
+        return Events(at, self.trace_of.take(at).astype(np.int64))
 
     def runs(self, selector: Selector) -> CaseRuns:
         return self.keep(("runs", selector), lambda: CaseRuns(*self.select(selector), self.size, len(self.times)))
@@ -159,6 +172,10 @@ class SegmentTraces(TraceSet):
     @property
     def first_times(self) -> Array:
         return self.keep("first times", lambda: self.times.take(self.starts[:-1]))
+
+    @property
+    def last_times(self) -> Array:
+        return self.keep("last times", lambda: self.times.take(self.starts[1:] - 1))
 
     def attribute(self, name: str) -> Attribute | None:
         return self.keep(("attribute", name), lambda: self._attribute(name))

@@ -15,6 +15,8 @@ from tcindex.rules.plan import Clause
 
 # With under one case in so many in scope, their events are picked out and not filtered.
 _FEW = 8
+# With fewer still, the selector's other events are not even listed.
+VERY_FEW = 50
 
 
 class View:
@@ -42,6 +44,8 @@ class View:
         return self.select(self.clause.target)
 
     def select(self, selector: Selector) -> Events:
+        if self._few and len(self.cases) * VERY_FEW < self.traces.size:
+            return self.traces.select_in(selector, self.cases)
         events = self.traces.select(selector)
         if not self._few:
             return self.in_scope(events)

@@ -1,6 +1,6 @@
 """Every shortcut against the plain evaluator, on logs large enough for each of their ways to be taken."""
 
-from contextlib import contextmanager
+from contextlib import contextmanager, nullcontext
 from unittest import mock
 
 import numpy as np
@@ -11,6 +11,8 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import tcindex
+from tcindex.engine import view
+from tcindex.engine.shortcuts import unmet
 from tcindex.rules.plan import Clause
 from tcindex.writing import merging
 
@@ -44,6 +46,12 @@ def index(request, tmp_path_factory):
 @contextmanager
 def without_shortcuts():
     with mock.patch.multiple(Clause, has_shortcuts=False, by_order_and_time=False):
+        yield
+
+
+@contextmanager
+def as_if_large():
+    with mock.patch.multiple(unmet, _LARGE=0, VERY_FEW=1), mock.patch.object(view, "VERY_FEW", 1):
         yield
 
 
@@ -84,7 +92,8 @@ def test_the_same_answers(index, clock, data, now, zone):
             (strategies.PATTERNS, False, ()),
         ]
     ]
-    quick = summary(check(index, rules, now, ["C"], zone))
+    with as_if_large() if data.draw(st.booleans()) else nullcontext():
+        quick = summary(check(index, rules, now, ["C"], zone))
     with without_shortcuts():
         plain = summary(check(index, rules, now, ["C"], zone))
     for rule, one, other in zip(rules, quick, plain, strict=True):
