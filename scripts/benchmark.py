@@ -14,7 +14,7 @@ import warnings
 from importlib.metadata import version
 from pathlib import Path
 
-from bench import building, findings, logs, queries, real_rules, scale
+from bench import building, discovery, findings, logs, queries, real_rules, scale
 from bench.measure import Report, seconds
 
 import tcindex
@@ -31,6 +31,7 @@ PARTS = {
         findings.slices,
         findings.outputs,
         findings.evidence,
+        discovery.discover,
         queries.mining,
         queries.sublinear,
         queries.first_experiment,

@@ -12,7 +12,7 @@ Checker = Callable[[], list[list[str]]]
 _NAMES = {"case": "case:concept:name", "activity": "concept:name", "timestamp": "time:timestamp"}
 
 
-def _frame(events: pl.DataFrame) -> object:
+def as_pandas(events: pl.DataFrame) -> object:
     return (
         events.select(*_NAMES).rename(_NAMES).with_columns(pl.col("time:timestamp").dt.cast_time_unit("ns")).to_pandas()
     )
@@ -27,7 +27,7 @@ def declare4py(events: pl.DataFrame, rules: list[PlainRule]) -> Checker:
     from Declare4Py.Utils.Declare.TraceStates import TraceState
 
     logging.disable(logging.INFO)  # Declare4Py turns on debug output for every library.
-    traces = pm4py.convert_to_event_log(_frame(events))
+    traces = pm4py.convert_to_event_log(as_pandas(events))
     traces.properties["pm4py:param:activity_key"] = "concept:name"
     traces.properties["pm4py:param:timestamp_key"] = "time:timestamp"
     log = D4PyEventLog(log=traces)
@@ -49,7 +49,7 @@ def declare4py(events: pl.DataFrame, rules: list[PlainRule]) -> Checker:
 def pm4py_ltl(events: pl.DataFrame, rules: list[PlainRule]) -> Checker:
     from pm4py.algo.filtering.pandas.ltl import ltl_checker
 
-    frame = _frame(events)
+    frame = as_pandas(events)
 
     def flagged(rule: PlainRule) -> list[str]:
         limit = limit_of(rule) / 1000
