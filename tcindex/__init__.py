@@ -5,8 +5,9 @@ The names in `__all__` are the public interface. The modules behind them may cha
 
 from tcindex.discovery.suggestions import Suggestions
 from tcindex.engine.evidence import Evidence
+from tcindex.engine.follows import Step
 from tcindex.engine.groups import Group
-from tcindex.engine.stats import Stats
+from tcindex.engine.stats import Outline, Stats
 from tcindex.engine.timeline import Event, Explanation
 from tcindex.engine.values import AttributeValues
 from tcindex.errors import Error, RuleError
@@ -41,6 +42,7 @@ __all__ = [
     "IngestSummary",
     "Not",
     "Or",
+    "Outline",
     "Pairs",
     "Result",
     "Results",
@@ -48,6 +50,7 @@ __all__ = [
     "RuleError",
     "RuleSet",
     "Stats",
+    "Step",
     "Suggestions",
     "Writer",
     "backup",

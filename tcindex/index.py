@@ -18,10 +18,11 @@ from tcindex.engine.answers import answer
 from tcindex.engine.binding import activity_id, bind
 from tcindex.engine.context import Context
 from tcindex.engine.delays import pairs_between
+from tcindex.engine.follows import Step, steps_between
 from tcindex.engine.labels import KeptLabels
 from tcindex.engine.setting import Time, read_setting
 from tcindex.engine.slices import open_context
-from tcindex.engine.stats import Stats, activity_counts, collect_stats
+from tcindex.engine.stats import Outline, Stats, activity_counts, collect_stats
 from tcindex.engine.timeline import Event, Explanation, judge_case, read_trace
 from tcindex.engine.values import AttributeValues, attribute_values
 from tcindex.errors import Error, RuleError
@@ -38,15 +39,16 @@ from tcindex.rules.loader import Rules, load_leniently
 from tcindex.rules.model import ANY_DELAY, Labels, RuleSet, picked, plan_of
 from tcindex.rules.values import some_texts
 from tcindex.store.environment import Environment
-from tcindex.store.reader import Reader
+from tcindex.store.reader import Checksums, Reader
 from tcindex.store.snapshot import Snapshot
 from tcindex.writing.helper import holding_snapshot
 
 
-def open(path: PathLike | None = None, *, checksums: bool = False) -> Index:
+def open(path: PathLike | None = None, *, checksums: Checksums = False) -> Index:
     """Open an index for reading (default: `$TCINDEX_INDEX`, else `events.tcindex`).
 
     With `checksums`, each call tests the records that it reads, as the commands do. That costs milliseconds.
+    With "once", a record is tested when it is first read, and again only after the index has changed.
     Raises `tcindex.Error` if the index is missing, damaged or from a newer version.
     """
     return Index(path, checksums=checksums)
@@ -58,7 +60,7 @@ class Index:
     It may be shared between threads, and used after a fork.
     """
 
-    def __init__(self, path: PathLike | None = None, *, checksums: bool = False) -> None:
+    def __init__(self, path: PathLike | None = None, *, checksums: Checksums = False) -> None:
         self.path = index_path(path)
         self._reader = Reader(self.path, checksums)
         self._environment = Environment.acquire(self.path)
@@ -152,10 +154,7 @@ class Index:
 
         focus, families = (some_texts(texts) if texts else () for texts in (activities, also))
         search = Search(Bar(confidence, min_cases), top, focus, families, prune)
-        setting = read_setting(plan_of(RuleSet([], closed_by=closed_by or ())), timezone, None, since, before, where)
-        with self._snapshot() as snapshot:
-            context = open_context(snapshot, setting)
-            _warn(bind(plan_of(RuleSet([])), context, False, [])[None])
+        with self._slice(RuleSet([], closed_by=closed_by or ()), timezone, since, before, where) as context:
             return search.run(context)
 
     def explain(
@@ -188,6 +187,26 @@ class Index:
         """Counts and settings. It reads every trace, to count the pairs of activities."""
         with self._snapshot() as snapshot:
             return collect_stats(snapshot)
+
+    def outline(self) -> Outline:
+        """The revision, which changes with every commit, and the counts that need no trace."""
+        with self._snapshot() as snapshot:
+            events = sum(sum(info.event_counts) for info in snapshot.catalog.segments.values())
+            return Outline(snapshot.catalog.revision, snapshot.case_count, events, snapshot.settings.granularity)
+
+    def follows(
+        self,
+        sources: Labels,
+        targets: Labels,
+        *,
+        timezone: str | None = None,
+        since: Time | None = None,
+        before: Time | None = None,
+        where: Mapping[str, Any] | None = None,
+    ) -> list[Step]:
+        """How often and how soon each target comes after each source, directly or not. The keywords slice."""
+        with self._slice(RuleSet([]), timezone, since, before, where) as context:
+            return list(steps_between(some_texts(sources), some_texts(targets), context))
 
     def activities(self) -> dict[str, int]:
         """Each activity with its number of events, the most frequent first. It reads no trace."""
@@ -257,6 +276,15 @@ class Index:
                 {"pattern": "response", "source": source, "target": target} | keys | ANY_DELAY, timezone=timezone
             )
             return result.delays(all_pairs=all_pairs).elapsed_ms
+
+    @contextmanager
+    def _slice(self, rules: RuleSet, timezone: str | None, *slicing: Any) -> Iterator[Context]:
+        """For the calls that check no rule."""
+        setting = read_setting(plan_of(rules), timezone, None, *slicing)
+        with self._snapshot() as snapshot:
+            context = open_context(snapshot, setting)
+            _warn(bind(plan_of(RuleSet([])), context, False, [])[None])
+            yield context
 
     def _snapshot(self) -> AbstractContextManager[Snapshot]:
         if not self._release.alive:

@@ -118,8 +118,7 @@ class Result:
         It reads the index again, also after `close()`, and raises `tcindex.Error` if an ingest or a `forget`
         has since cleared one of these cases.
         """
-        if limit is not None and (not isinstance(limit, int) or limit < 0):
-            raise Error(f"limit is {limit!r}. Pass a count, or None for every case.")
+        _require_limit(limit)
         if not len(self):
             return []
         with self._answer.run.reading() as context:
@@ -188,13 +187,16 @@ class Results(list[Result]):
         by: str | None = None,
         columns: Labels | None = None,
         verbatim: bool = False,
+        limit: int | None = None,
     ) -> None:
         """Write a report as `tcindex check` does: to a path, a binary file, or standard output.
 
-        `format` is table, json, csv or html; by default the path's suffix tells. It reads the index again, so
-        where others may write, check and write inside one `Index.snapshot()`.
+        `format` is table, json, csv or html; by default the path's suffix tells. In JSON, `limit` cuts each
+        list of cases. It reads the index again, so where others may write, check and write inside one
+        `Index.snapshot()`.
         """
         form = choose_format(format, output, FORMATS)
+        _require_limit(limit)
         if not self:
             raise Error("there are no results to write. Check at least one rule.")
         answers = [result._answer for result in self]
@@ -203,7 +205,7 @@ class Results(list[Result]):
             raise Error("these results come from several checks. Check the rules together.")
         refuse_inside(output, run.reader.path)
         with run.reading_unchanged() as context, replacing(output) as file:
-            report = Report(answers, context, evidence, worst, by, names, verbatim, path_of(output) is not None)
+            report = Report(answers, context, evidence, worst, by, names, verbatim, path_of(output) is not None, limit)
             write_report(report, form, file)
 
     @overload
@@ -229,3 +231,8 @@ class Pairs:
 
     def __iter__(self) -> Iterator[tuple[timedelta, str]]:
         return zip(self.elapsed_ms.astype("timedelta64[ms]").tolist(), self.cases, strict=True)
+
+
+def _require_limit(limit: object) -> None:
+    if limit is not None and (not isinstance(limit, int) or limit < 0):
+        raise Error(f"limit is {limit!r}. Pass a count, or None for every case.")

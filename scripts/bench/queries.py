@@ -102,7 +102,7 @@ def sublinear(logs: list[Log], folder: Path, report: Report) -> None:
 
 
 def checksums(logs: list[Log], folder: Path, report: Report) -> None:
-    trusting = "from tcindex.store.snapshot import Snapshot; Snapshot.checked = lambda self: self; "
+    trusting = "from tcindex.store.snapshot import Snapshot; Snapshot.checked = lambda self, _: self; "
     main = "from tcindex.cli.main import main; main()"
     for log in logs:
         check = ("check", log.timed, "--index", log.index, "--exit-zero")

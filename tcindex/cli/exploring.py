@@ -2,10 +2,26 @@
 
 from __future__ import annotations
 
+import os
+import sys
+import threading
+from pathlib import Path
 from typing import Annotated, Any
 
 from tcindex.cli.messages import printing, progress, tell
-from tcindex.cli.options import SLICING, ClosedBy, IndexPath, Output, Zone, expanding, flag, option, reading, sliced
+from tcindex.cli.options import (
+    SLICING,
+    ClosedBy,
+    IndexPath,
+    Output,
+    Zone,
+    argument,
+    expanding,
+    flag,
+    option,
+    reading,
+    sliced,
+)
 from tcindex.model.texts import counted
 from tcindex.output.files import refuse_inside
 
@@ -54,3 +70,35 @@ def discover(
         leads = sum(bool(exceptions) for exceptions, _ in found.counts.values())
         more = f" {found.left_out:,} more were left out; --top changes that." if found.left_out else ""
         tell(f"Found {counted(len(found), 'rule')}, {leads:,} with exceptions.{more} Next: tcindex check {output}")
+
+
+def serve(
+    rules: Annotated[Path | None, argument("A rule file to start from. It is never written.", "[RULES]")] = None,
+    *,
+    index: IndexPath = None,
+    port: Annotated[int, option("The port; 0 picks a free one.", "PORT", "--port", min=0, max=65535)] = 8642,
+    host: Annotated[
+        str, option("The address to listen on. Another lets others connect.", "HOST", "--host")
+    ] = "127.0.0.1",
+    no_browser: Annotated[bool, flag("--no-browser", "Only print the address.")] = False,
+) -> None:
+    """Try rules in a browser, and answer a JSON API. It only reads the index. Ctrl-C stops it.
+
+    \b
+    Example:
+      tcindex serve rules.yaml
+    """
+    from tcindex.server import running
+
+    def announce(address: str) -> None:
+        with printing():
+            print(address)
+        tell("Open that address. Ctrl-C stops the server.")
+        # Without a display, a text browser would take over the terminal.
+        has_display = sys.platform == "darwin" or {"DISPLAY", "WAYLAND_DISPLAY"} & os.environ.keys()
+        if has_display and sys.stdout.isatty() and not no_browser:
+            import webbrowser
+
+            threading.Thread(target=webbrowser.open, args=[address], daemon=True).start()
+
+    running.serve(index, rules, host, port, announce)

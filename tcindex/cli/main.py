@@ -29,6 +29,7 @@ for command in (
     checking.check,
     checking.query,
     exploring.discover,
+    exploring.serve,
     inspecting.explain,
     inspecting.delays,
     inspecting.values,

@@ -12,7 +12,7 @@ from typing import Annotated, Any
 import typer
 
 import tcindex
-from tcindex.errors import Error, shown
+from tcindex.rules.conditions import name_values
 
 
 def option(help: str, metavar: str | None = None, *names: str, **more: Any) -> Any:
@@ -50,17 +50,6 @@ def expanding(**groups: Group) -> Callable[[Callable[..., None]], Callable[..., 
         return run
 
     return expanded
-
-
-def name_values(texts: list[str]) -> dict[str, list[str]]:
-    """A condition from NAME=VALUE. One name with several values passes any of them."""
-    condition: dict[str, list[str]] = {}
-    for text in texts:
-        name, sign, value = text.partition("=")
-        if not (sign and name.strip() and value.strip()):
-            raise Error(f"{shown(text)} is not a condition. Write NAME=VALUE, such as severity=high.")
-        condition.setdefault(name.strip(), []).append(value)
-    return condition
 
 
 IndexPath = Annotated[

@@ -5,9 +5,10 @@ from __future__ import annotations
 from collections.abc import Sequence
 from typing import Annotated, Any
 
-from tcindex.cli.options import Group, flag, name_values, option
+from tcindex.cli.options import Group, flag, option
 from tcindex.errors import Error, RuleError
 from tcindex.rules import keys, kinds
+from tcindex.rules.conditions import name_values
 from tcindex.rules.keys import KEYS, Key
 from tcindex.rules.patterns import find_pattern
 

@@ -88,8 +88,8 @@ class Answer:
         """Sorted labels. They are not kept, since a report may go through millions."""
         return self.run.labels.of(self.verdict.flagged, limit)
 
-    def pending(self) -> list[str]:
-        return self.run.labels.of(self.verdict.pending)
+    def pending(self, limit: int | None = None) -> list[str]:
+        return self.run.labels.of(self.verdict.pending, limit)
 
     def breaches(self, context: Context, limit: int | None = None) -> Breaches:
         """With `limit`, it need have no more than the worst so many."""

@@ -12,8 +12,9 @@ from dataclasses import dataclass
 import numpy as np
 
 from tcindex.engine.context import Context
-from tcindex.engine.groups import PERIODS, Breakdown, Group
+from tcindex.engine.groups import Breakdown, Group
 from tcindex.model.arrays import Array, changes
+from tcindex.model.periods import PERIODS
 
 _CHANCE = 0.001
 _FEWEST_CASES = 20

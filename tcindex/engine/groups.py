@@ -21,19 +21,13 @@ from tcindex.engine.tracesets import SegmentTraces
 from tcindex.engine.trials import trials
 from tcindex.errors import Error
 from tcindex.model.arrays import Array, changes
+from tcindex.model.periods import PERIODS
 from tcindex.model.texts import as_text, identity
 from tcindex.model.times import DAY, EARLIEST, LATEST
 from tcindex.model.traces import TIMESTAMP
 from tcindex.rules import keys
 from tcindex.rules.plan import Clause, Node
 
-PERIODS: dict[str, Callable[[date], str]] = {
-    "day": date.isoformat,
-    "week": lambda day: "{:04}-W{:02}".format(*day.isocalendar()),
-    "month": lambda day: day.isoformat()[:7],
-    "quarter": lambda day: f"{day.year:04}-Q{(day.month + 2) // 3}",
-    "year": lambda day: f"{day.year:04}",
-}
 _EPOCH = date(1970, 1, 1)
 
 

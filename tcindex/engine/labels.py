@@ -30,7 +30,7 @@ class KeptLabels:
     def of(self, cases: CaseSet, limit: int | None = None) -> list[str]:
         """The labels in order, or the first `limit` of them. A segment numbers its cases in label order."""
         labels: list[str] = []
-        for number, part in cases.items():
+        for number, part in cases.items() if limit != 0 else ():
             few, texts = self._kept[number]
             chosen = numbers(part)[:limit]
             if few is not None:

@@ -40,6 +40,14 @@ class Stats:
     format_version: int
 
 
+@dataclass(frozen=True)
+class Outline:
+    revision: str
+    cases: int
+    events: int
+    granularity: str
+
+
 def activity_counts(snapshot: Snapshot) -> tuple[dict[str, int], dict[str, int]]:
     """The events and the cases of each activity that occurs, the most frequent first."""
     events: Counter[str] = Counter()

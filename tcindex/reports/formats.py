@@ -28,6 +28,8 @@ class Report:
     columns: list[str]
     verbatim: bool
     for_excel: bool
+    limit: int | None
+    """The longest that a list of cases may be."""
 
     def findings(self) -> Iterator[Findings]:
         """One rule's at a time, since they may take much memory."""
@@ -37,6 +39,8 @@ class Report:
 def write_report(report: Report, form: str, file: IO[bytes]) -> None:
     if report.columns and form != "csv":
         raise Error("--column adds to CSV output. Pass --format csv, or use --by.")
+    if report.limit is not None and form != "json":
+        raise Error("only the lists of cases in JSON can be cut. Ask for json, or for every case.")
     for name in (*filter(None, [report.by]), *report.columns):
         grouping(name, report.context)
     write: Callable[[Report, IO[bytes]], None] = import_module(f"{__package__}.{_MODULES[form]}").write

@@ -18,6 +18,15 @@ _EDGES = [
     *map(parse_duration, _ROUND.split()),
     *(parse_duration("365d") * years for years in (2, 5, 10, 100, 10_001)),
 ]
+_FINE_EDGES = sorted(
+    {
+        *_EDGES,
+        *map(
+            parse_duration,
+            ["20s", "3m", "7m", "20m", "45m", "90m", "3h", "6h", "18h", "3d", "10d", "21d", "45d", "120d", "270d"],
+        ),
+    }
+)
 _LONG_TAIL = 8
 
 
@@ -29,10 +38,13 @@ class Bins:
     counts: list[int]
 
 
-def delay_bins(delays: Array, most: int, marks: Sequence[int] = (), finest: int = 1) -> Bins:
+def delay_bins(delays: Array, most: int, marks: Sequence[int] = (), finest: int = 1, finely: bool = False) -> Bins:
     """Of sorted delays: equal bins, or widening ones for a long tail. No bin straddles one of `marks`."""
     low, high = min([int(delays[0]), *marks]), max([int(delays[-1]), *marks])
-    usual, round_edges = delays[len(delays) // 2], [edge for edge in _EDGES if edge % finest == 0]
+    usual, round_edges = (
+        delays[len(delays) // 2],
+        [edge for edge in (_FINE_EDGES if finely else _EDGES) if edge % finest == 0],
+    )
     if high <= _LONG_TAIL * usual:
         step = next(step for step in round_edges[1:] if high // step - low // step < most)
         edges = [step * at for at in range(low // step, high // step + 2)]

@@ -5,6 +5,7 @@ from __future__ import annotations
 import json
 from typing import IO, Any
 
+from tcindex.engine import casesets
 from tcindex.engine.evidence import FIELDS
 from tcindex.model.times import iso
 from tcindex.reports.findings import Findings
@@ -30,7 +31,7 @@ def write(report: Report, file: IO[bytes]) -> None:
 
 
 def _entry(findings: Findings, report: Report) -> dict[str, Any]:
-    answer, run = findings.answer, findings.answer.run
+    answer, run, limit = findings.answer, findings.answer.run, report.limit
     entry: dict[str, Any] = {
         "name": answer.name,
         "description": answer.rule[keys.DESCRIPTION],
@@ -40,20 +41,22 @@ def _entry(findings: Findings, report: Report) -> dict[str, Any]:
         **({} if findings.missing is None else {"missing": findings.missing}),
         "fails": answer.fails,
         "warnings": [*answer.warnings, *run.warnings],
-        "cases": answer.cases(),
-        "pending": answer.pending(),
+        "cases": answer.cases(limit),
+        "pending": answer.pending(limit),
     }
+    if limit is not None:
+        entry["pending_count"] = casesets.count(answer.verdict.pending)
     if run.setting.now is not None:
-        entry["due"] = findings.due()
+        entry["due"] = findings.due(limit) if limit != 0 else {}
     if "exceptions" in run.files:
-        entry["accepted"] = list(answer.accepted)
+        entry["accepted"] = list(answer.accepted)[:limit]
     if answer.new is not None:
-        entry |= {"new": answer.new, "cleared": answer.cleared}
+        entry |= {"new": answer.new[:limit], "cleared": (answer.cleared or [])[:limit]}
     if report.by:
         entry["groups"] = [vars(group) for group in findings.breakdown.groups(report.by)]
     if report.evidence:
-        breaches = answer.breaches(findings.context)
-        table = breaches.table(breaches.worst())
+        breaches = answer.breaches(findings.context, limit)
+        table = breaches.table(breaches.worst(limit))
         entry["evidence"] = [
             dict(zip(FIELDS, row, strict=False)) for row in zip(*map(table.plain, FIELDS), strict=True)
         ]

@@ -153,3 +153,14 @@ def _comparison(attribute: str, operator: str, bound: Any) -> Comparison:
         raise Error(f"only timestamp can be {operator} a calendar. Write timestamp in place of {shown(attribute)}.")
     opening = opening_of(bound)
     return Comparison(attribute, operator, (opening.name,), calendar=opening)
+
+
+def name_values(texts: list[str]) -> dict[str, list[str]]:
+    """A condition from NAME=VALUE. One name with several values passes any of them."""
+    condition: dict[str, list[str]] = {}
+    for text in texts:
+        name, sign, value = text.partition("=")
+        if not (sign and name.strip() and value.strip()):
+            raise Error(f"{shown(text)} is not a condition. Write NAME=VALUE, such as severity=high.")
+        condition.setdefault(name.strip(), []).append(value)
+    return condition

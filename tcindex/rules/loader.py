@@ -47,10 +47,22 @@ def load_leniently(source: Rules) -> tuple[RuleSet, list[str]]:
         return source, []
     if not isinstance(source, str | os.PathLike):
         return _Loader("", []).rule_set(source)
-    from tcindex.rules.document import parse_document, read_text
+    from tcindex.rules.document import read_text
 
-    file = os.fspath(source)
-    text = read_text(file)
+    return _from_text(read_text(os.fspath(source)), os.fspath(source))
+
+
+def load_text(text: str, file: str) -> RuleSet:
+    """The content of a rule file. `file` is only its name in messages."""
+    rules, problems = _from_text(text, file)
+    if problems:
+        raise RuleError(*problems)
+    return rules
+
+
+def _from_text(text: str, file: str) -> tuple[RuleSet, list[str]]:
+    from tcindex.rules.document import parse_document
+
     _refuse_other_models(text, file)
     if file.lower().endswith(".decl"):
         from tcindex.rules.declare.models import parse_declare

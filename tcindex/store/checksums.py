@@ -7,6 +7,7 @@ from __future__ import annotations
 
 from bisect import bisect_left
 from collections.abc import Iterable
+from dataclasses import dataclass, field
 from typing import Any
 
 from tcindex.errors import DamageError
@@ -16,16 +17,23 @@ from tcindex.store.manifests import Manifest, check_part, read_manifests
 _PAIR_BYTES = 8
 
 
+@dataclass
+class Tested:
+    """The manifests that have been read, by segment and database, and the keys of those whose parts are sound."""
+
+    manifests: dict[int, dict[str, list[Manifest]]] = field(default_factory=dict)
+    sound: set[bytes] = field(default_factory=set)
+
+
 class CheckedTransaction:
     """Stands in for a read transaction."""
 
-    def __init__(self, txn: Any, databases: dict[str, Any], segments: Iterable[int]) -> None:
+    def __init__(self, txn: Any, databases: dict[str, Any], segments: Iterable[int], tested: Tested) -> None:
         self._txn = txn
         self._databases = databases
         self._names = {id(handle): name for name, handle in databases.items()}
         self.segments = set(segments)
-        self._manifests: dict[int, dict[str, list[Manifest]]] = {}
-        self._tested: set[bytes] = set()
+        self._manifests, self._tested = tested.manifests, tested.sound
 
     def get(self, key: bytes, db: Any) -> Any:
         database = self._names[id(db)]
@@ -52,9 +60,10 @@ class CheckedTransaction:
 
     def _parts(self, segment: int, database: str) -> list[Manifest]:
         if segment not in self._manifests:
-            self._manifests[segment] = {}
+            parts: dict[str, list[Manifest]] = {}
             for manifest in read_manifests(self._txn, self._databases, segment):
-                self._manifests[segment].setdefault(manifest.database, []).append(manifest)
+                parts.setdefault(manifest.database, []).append(manifest)
+            self._manifests[segment] = parts
         return self._manifests[segment].get(database, [])
 
     def _test(self, part: Manifest) -> None:

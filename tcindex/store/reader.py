@@ -6,20 +6,26 @@ import threading
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
+from typing import Literal
 
+from tcindex.store.catalog import Catalog
+from tcindex.store.checksums import Tested
 from tcindex.store.environment import Environment, snapshot_of
 from tcindex.store.snapshot import Snapshot
 
+Checksums = bool | Literal["once"]
+
 
 class Reader:
-    def __init__(self, path: Path, checksums: bool) -> None:
+    def __init__(self, path: Path, checksums: Checksums) -> None:
         self.path = path
         self.checksums = checksums
         self._held: Snapshot | None = None
+        self._tested: tuple[Catalog | None, Tested] = None, Tested()
         # A transaction serves one thread at a time.
         self._turn = threading.RLock()
 
-    def __reduce__(self) -> tuple[type[Reader], tuple[Path, bool]]:
+    def __reduce__(self) -> tuple[type[Reader], tuple[Path, Checksums]]:
         return Reader, (self.path, self.checksums)
 
     @contextmanager
@@ -31,7 +37,16 @@ class Reader:
                     yield self._held
                     return
         with environment.snapshot() if environment else snapshot_of(self.path) as snapshot:
-            yield snapshot.checked() if self.checksums else snapshot
+            yield snapshot.checked(self._tested_in(snapshot)) if self.checksums else snapshot
+
+    def _tested_in(self, snapshot: Snapshot) -> Tested:
+        """Each commit, and each opening of a file, has a catalog object of its own."""
+        catalog, tested = self._tested
+        if self.checksums != "once":
+            return Tested()
+        if catalog is not snapshot.catalog:
+            self._tested = snapshot.catalog, (tested := Tested())
+        return tested
 
     @contextmanager
     def holding(self, snapshot: Snapshot) -> Iterator[None]:

@@ -12,7 +12,7 @@ from tcindex.model.texts import Texts
 from tcindex.model.times import ENDLESS
 from tcindex.store import blocks, layout, manifests
 from tcindex.store.catalog import Catalog
-from tcindex.store.checksums import CheckedTransaction
+from tcindex.store.checksums import CheckedTransaction, Tested
 from tcindex.store.layout import PAIR_KEY
 from tcindex.store.segment import Segment
 
@@ -34,9 +34,9 @@ class Snapshot:
             info.unpaired for info in catalog.segments.values()
         )
 
-    def checked(self) -> Snapshot:
+    def checked(self, tested: Tested | None = None) -> Snapshot:
         """The same view for answering rules, with each record's checksum tested before its first use."""
-        txn = CheckedTransaction(self._txn, self._databases, self.segments)
+        txn = CheckedTransaction(self._txn, self._databases, self.segments, tested or Tested())
         return Snapshot(txn, self._databases, self.catalog, self.file_size)
 
     def covering(self, a: int, b: int) -> Segments:
@@ -64,9 +64,11 @@ class Snapshot:
             segment: views[0].copy() if len(views) == 1 else np.concatenate(views) for segment, views in found.items()
         }
 
-    def entries(self, a: int, b: int, low: int, high: int, segments: Segments) -> Iterator[tuple[int, Array, Array]]:
-        """A range of D, block by block: the segment, and the Δt and case of each entry."""
-        for segment, _, block in blocks.walk(self._cursor(layout.DELTAS), a, b, low, high, segments):
+    def entries(
+        self, a: int, b: int, low: int, high: int, segments: Segments, database: str = layout.DELTAS
+    ) -> Iterator[tuple[int, Array, Array]]:
+        """A range of D or of a projection, block by block: the segment, and the Δt and case of each entry."""
+        for segment, _, block in blocks.walk(self._cursor(database), a, b, low, high, segments):
             deltas, cases = blocks.entries(block)
             inside = (deltas >= low) & (deltas <= high)
             yield segment, deltas[inside], cases[inside]

@@ -2,11 +2,11 @@
 
 from __future__ import annotations
 
-from datetime import date, timedelta
+from collections.abc import Collection
 from typing import NamedTuple
 
 from tcindex.engine.delays import measured_delays
-from tcindex.engine.groups import PERIODS, Group
+from tcindex.engine.groups import Group
 from tcindex.engine.planner import scope_of
 from tcindex.model.times import DAY_MS, ENDLESS
 from tcindex.output.wording import share
@@ -14,8 +14,6 @@ from tcindex.reports.findings import Findings
 from tcindex.reports.histograms import delay_bins
 from tcindex.rules.plan import Clause
 
-_MOST_PERIODS = 60
-_PERIOD_DAYS = {"day": 1, "week": 7, "month": 28, "quarter": 89, "year": 365}
 _FEW_CASES = 10
 
 
@@ -29,17 +27,7 @@ class Bar(NamedTuple):
     """Set where a limit lies at the bar's left edge."""
 
 
-def periods_between(first: date, last: date) -> tuple[str, list[str]]:
-    """The finest period that gives a readable chart, and its labels; none if not even years do."""
-    days = (last - first).days
-    for name, step in _PERIOD_DAYS.items():
-        if days < step * _MOST_PERIODS:
-            dates = [*(first + timedelta(offset) for offset in range(0, days, step)), last]
-            return name, list(dict.fromkeys(map(PERIODS[name], dates)))
-    return "year", []
-
-
-def over_time(findings: Findings, period: str, labels: list[str]) -> tuple[list[Bar], list[Bar]]:
+def over_time(findings: Findings, period: str, labels: Collection[str]) -> tuple[list[Bar], list[Bar]]:
     """The rate and the count of flagged cases."""
     groups = {group.value or "": group for group in findings.breakdown.groups(period)}
     rates, counts = [], []

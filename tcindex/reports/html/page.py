@@ -3,9 +3,11 @@
 from __future__ import annotations
 
 import json
+import re
 from datetime import date
 from functools import partial
 from importlib import resources
+from importlib.resources.abc import Traversable
 from typing import IO, Any
 
 import jinja2
@@ -14,9 +16,10 @@ from tcindex.engine import casesets
 from tcindex.engine.answers import cases_named
 from tcindex.engine.concentration import concentrations
 from tcindex.engine.evidence import Evidence
-from tcindex.engine.groups import PERIODS, Group
+from tcindex.engine.groups import Group
 from tcindex.engine.stats import time_range
 from tcindex.model.durations import format_duration
+from tcindex.model.periods import PERIODS, periods_between
 from tcindex.model.texts import counted
 from tcindex.output import wording
 from tcindex.reports.findings import Findings
@@ -46,7 +49,7 @@ def write(report: Report, file: IO[bytes]) -> None:
     assets = resources.files(__package__) / "assets"
     first, last = time_range(context.snapshot)
     days = [date.fromisoformat(wording.moment(end, context.zone)[:10]) if end else date.min for end in (first, last)]
-    periods = charts.periods_between(*days)
+    periods = periods_between(*days)
     cases_each = max(1, _CASES_IN_ALL // max(sum(answer.count > 0 for answer in answers), 1))
     sections = [_section(findings, report, periods, cases_each) for findings in report.findings()]
     checked = record(run, context)
@@ -63,10 +66,14 @@ def write(report: Report, file: IO[bytes]) -> None:
         rows=summary_rows(answers, [section["missing"] for section in sections]),
         sections=sections,
         search=search_data(answers, context.snapshot),
-        style=(assets / "report.css").read_text("utf-8"),
-        script=(assets / "report.js").read_text("utf-8"),
+        style=_joined(assets, "look.css", "report.css"),
+        script=re.sub(r"(?m)^import .*\n", "", _joined(assets, "dom.js", "report.js")),
     )
     file.write(page.encode(errors="backslashreplace"))
+
+
+def _joined(assets: Traversable, *names: str) -> str:
+    return "".join((assets / name).read_text("utf-8") for name in names)
 
 
 class _Long(str):
@@ -79,7 +86,7 @@ def _as_text(value: Any) -> Any:
     return wording.visible(value if len(value) <= _TEXT_LENGTH else value[:_TEXT_LENGTH] + "…")
 
 
-def _section(findings: Findings, report: Report, periods: tuple[str, list[str]], cases: int) -> dict[str, Any]:
+def _section(findings: Findings, report: Report, periods: tuple[str, dict[str, date]], cases: int) -> dict[str, Any]:
     answer, context = findings.answer, findings.context
     kinds = findings.worst(min(report.worst, cases))
     each = max(1, cases // max(len(kinds), 1))
@@ -92,7 +99,7 @@ def _section(findings: Findings, report: Report, periods: tuple[str, list[str]],
         "tolerate": answer.rule[keys.TOLERATE],
         "missing": findings.missing,
         "pending": casesets.count(answer.verdict.pending),
-        "first_pending": answer.run.labels.of(answer.verdict.pending, report.worst),
+        "first_pending": answer.pending(report.worst),
         "due": findings.due(report.worst),
         "rates": rates,
         "counts": counts,

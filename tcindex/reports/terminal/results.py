@@ -7,8 +7,8 @@ from typing import IO
 
 from tcindex.engine import casesets
 from tcindex.engine.answers import Answer
-from tcindex.engine.groups import PERIODS
 from tcindex.model.durations import format_duration
+from tcindex.model.periods import PERIODS
 from tcindex.model.texts import counted
 from tcindex.model.times import from_micros
 from tcindex.output.wording import moment, share, some_of
@@ -110,9 +110,7 @@ def _print_pending(findings: Findings, limit: int, screen: Screen) -> None:
         return
     screen.line()
     if not (due := findings.due(limit)):
-        screen.line(
-            f"{answer.name}: pending in {some_of(answer.run.labels.of(answer.verdict.pending, limit), limit, count)}"
-        )
+        screen.line(f"{answer.name}: pending in {some_of(answer.pending(limit), limit, count)}")
         return
     screen.line(
         f"{answer.name}: pending in {counted(count, 'case')}" + ", of which these fall due first" * (len(due) < count),

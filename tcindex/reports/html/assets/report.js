@@ -1,4 +1,5 @@
-"use strict";
+import { element } from "./dom.js";
+
 const MOST_FOUND = 10;
 const sections = [...document.querySelectorAll("section")];
 const input = document.getElementById("search");
@@ -8,7 +9,9 @@ const found = document.getElementById("found");
 async function loadFlagged() {
   const packed = JSON.parse(document.getElementById("flagged").textContent);
   if (!packed) {
-    const shown = sections.map((section) => new Set([...section.querySelectorAll("summary b")].map((b) => b.textContent)));
+    const shown = sections.map((section) =>
+      new Set([...section.querySelectorAll("summary b")].map((b) => b.textContent))
+    );
     const labels = [...new Set(shown.flatMap((cases) => [...cases]))];
     return { labels, flags: (rule, place) => shown[rule].has(labels[place]), scope: "case shown" };
   }
@@ -21,15 +24,16 @@ async function loadFlagged() {
   return { labels, flags, scope: "flagged case" };
 }
 
-function element(tag, ...children) {
-  const node = document.createElement(tag);
-  node.append(...children);
-  return node;
-}
-
 function describe(label, rules) {
-  const links = rules.map((section) => Object.assign(element("a", section.querySelector("h2").textContent), { href: `#${section.id}` }));
-  return element("p", element("b", label), " is flagged by ", ...links.flatMap((link, at) => (at ? [", ", link] : [link])));
+  const links = rules.map((section) =>
+    element("a", { href: `#${section.id}` }, section.querySelector("h2").textContent)
+  );
+  return element(
+    "p",
+    element("b", label),
+    " is flagged by ",
+    ...links.flatMap((link, at) => (at ? [", ", link] : [link])),
+  );
 }
 
 let flagged;
@@ -43,8 +47,12 @@ input.addEventListener("input", async () => {
   const places = [...labels.keys()].filter((place) => labels[place].toLowerCase().includes(wanted));
   places.sort((a, b) => labels[a].length - labels[b].length);
   found.replaceChildren(
-    ...places.slice(0, MOST_FOUND).map((place) => describe(labels[place], sections.filter((_, rule) => flags(rule, place)))),
-    places.length > MOST_FOUND ? element("p", `${(places.length - MOST_FOUND).toLocaleString("en")} more cases match.`) : "",
+    ...places.slice(0, MOST_FOUND).map((place) =>
+      describe(labels[place], sections.filter((_, rule) => flags(rule, place)))
+    ),
+    places.length > MOST_FOUND
+      ? element("p", `${(places.length - MOST_FOUND).toLocaleString("en")} more cases match.`)
+      : "",
     places.length ? "" : `No ${scope} matches.`,
   );
 });

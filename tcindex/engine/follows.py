@@ -1,0 +1,61 @@
+"""How often, and how soon, one activity follows another."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+
+import numpy as np
+
+from tcindex.engine.binding import activity_id
+from tcindex.engine.context import Context
+from tcindex.engine.tracesets import SegmentTraces
+from tcindex.model.arrays import Array, changes
+from tcindex.model.times import ENDLESS
+from tcindex.rules.conditions import Selector
+from tcindex.store import layout
+
+
+@dataclass(frozen=True)
+class Step:
+    """The cases in which some source is followed by a target, and the median of each one's shortest such delay."""
+
+    source: str
+    target: str
+    cases: int
+    median_ms: int
+
+
+def steps_between(sources: tuple[str, ...], targets: tuple[str, ...], context: Context) -> Iterator[Step]:
+    for source in sources:
+        for target in targets:
+            waits = [
+                ticks if (mask := context.masks.get(number)) is None else ticks.compress(mask.take(cases))
+                for number, ticks, cases in _shortest_waits(source, target, context)
+            ]
+            if count := sum(map(len, waits)):
+                middle = (count - 1) // 2
+                median = np.partition(np.concatenate(waits), middle)[middle]
+                yield Step(source, target, count, int(median) * context.tick_ms)
+
+
+def _shortest_waits(source: str, target: str, context: Context) -> Iterator[tuple[int, Array, Array]]:
+    """A segment's number, with ticks and their cases."""
+    a, b = activity_id(source, context), activity_id(target, context)
+    covered = context.snapshot.covering(a, b)
+    for number, counting_down, cases in context.snapshot.entries(a, b, 0, ENDLESS, covered, layout.NARROWEST):
+        yield number, ENDLESS - counting_down, cases
+    for number, segment in context.segments.items():
+        if number not in covered and a in segment.info.cases_with and b in segment.info.cases_with:
+            yield number, *_from_traces(source, target, SegmentTraces(context, segment))
+
+
+def _from_traces(source: str, target: str, traces: SegmentTraces) -> tuple[Array, Array]:
+    sources, targets = traces.select(Selector((source,))), traces.select(Selector((target,)))
+    following = targets.at.searchsorted(sources.at, "right")
+    linked = (following < len(targets.at)) & (targets.trace.take(following, mode="clip") == sources.trace)
+    at, cases = sources.only(linked)
+    tick = traces.context.tick_ms * 1000
+    waits = traces.times.take(targets.at.take(following[linked])) // tick - traces.times.take(at) // tick
+    heads = np.flatnonzero(changes(cases))
+    return np.minimum.reduceat(waits, heads), cases[heads]

@@ -1,0 +1,1 @@
+"""The page and its JSON API: a client of the library, loaded only by `tcindex serve`."""

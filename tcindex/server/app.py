@@ -1,0 +1,131 @@
+"""The routes. Each API call runs in a thread of its own, on one snapshot."""
+
+from __future__ import annotations
+
+import asyncio
+import logging
+from collections.abc import AsyncIterator, Callable, Collection
+from contextlib import ExitStack, asynccontextmanager, suppress
+from functools import partial
+from importlib import resources
+from pathlib import PurePath
+
+from starlette.applications import Starlette
+from starlette.concurrency import run_in_threadpool
+from starlette.exceptions import HTTPException
+from starlette.requests import ClientDisconnect, Request
+from starlette.responses import Response
+from starlette.routing import Route
+from starlette.types import ASGIApp
+
+import tcindex
+from tcindex.errors import DamageError
+from tcindex.reports.structured import to_json
+from tcindex.server import findings, lookups, rule_files
+from tcindex.server.guards import Guards, refusal
+from tcindex.server.requests import BODY_BYTES, JUDGING, SLICING, Asked
+
+Answering = Callable[[tcindex.Index, Asked], object]
+"""It gives a response, or what is to be sent as JSON."""
+
+_TYPES = {".html": "text/html", ".css": "text/css", ".js": "text/javascript", ".svg": "image/svg+xml"}
+_SHARED_WITH_REPORT = ("look.css", "dom.js")
+_LOOK_SECONDS = 5
+
+
+def application(index: tcindex.Index, rule_file: rule_files.RuleFile, token: str, host: str) -> ASGIApp:
+    checking = {*SLICING, *JUDGING}
+    calls: list[tuple[str, str, Answering, Collection[str]]] = [
+        ("POST", "check", findings.check, {*checking, "cases", "format", "evidence", "by"}),
+        ("POST", "delays", findings.delays, checking),
+        ("POST", "trend", findings.trend, checking),
+        ("POST", "groups", findings.groups, {*checking, "by", "limit"}),
+        ("POST", "cases", findings.cases, {*checking, "search", "offset", "limit"}),
+        ("POST", "case", findings.case, {*JUDGING, "id"}),
+        ("GET", "index", partial(lookups.outline, rule_file), ()),
+        ("GET", "values", lookups.values, ("attribute", "limit")),
+        ("POST", "matrix", lookups.matrix, SLICING),
+        ("POST", "discover", lookups.discover, SLICING),
+        ("GET", "patterns", lookups.patterns, ()),
+        ("GET", "rules", lambda *_: {"text": rule_file.text()}, ()),
+        ("POST", "parse", lambda _, asked: rule_files.parse(asked.text()), ()),
+        ("POST", "format", lambda _, asked: rule_files.rewrite(*asked.json(document=dict, text=str)), ()),
+    ]
+    routes = [
+        Route(f"/api/{name}", partial(_call, index, answering, parameters), methods=[method])
+        for method, name, answering, parameters in calls
+    ]
+    app = Starlette(
+        routes=[*routes, *_page()], lifespan=partial(_watching, index), exception_handlers={HTTPException: _no_route}
+    )
+    return Guards(app, token, host)
+
+
+def _page() -> list[Route]:
+    """The files are read now, so that no request names a path."""
+    shared = resources.files("tcindex.reports.html") / "assets"
+    files = [*(resources.files(__package__) / "page").iterdir(), *(shared / name for name in _SHARED_WITH_REPORT)]
+
+    async def send(content: bytes, kind: str, _: Request) -> Response:
+        return Response(content, media_type=kind)
+
+    return [
+        Route("/" + file.name.removeprefix("index.html"), partial(send, file.read_bytes(), kind))
+        for file in files
+        if (kind := _TYPES.get(PurePath(file.name).suffix))
+    ]
+
+
+async def _call(index: tcindex.Index, answering: Answering, parameters: Collection[str], request: Request) -> Response:
+    body, size = bytearray(), 0
+    try:
+        # A client that is still sending would miss an early refusal, so the rest is read and dropped.
+        async for chunk in request.stream():
+            if (size := size + len(chunk)) <= BODY_BYTES:
+                body += chunk
+            elif size > 64 * BODY_BYTES:
+                break
+    except ClientDisconnect:
+        return refusal(400, "the body was cut short. Send it again.")
+    if size > BODY_BYTES:
+        return refusal(413, f"the body is over {BODY_BYTES >> 20} MB. Send fewer rules at a time.")
+    return await run_in_threadpool(_answer, index, answering, parameters, Asked(request.query_params, bytes(body)))
+
+
+def _answer(index: tcindex.Index, answering: Answering, parameters: Collection[str], asked: Asked) -> Response:
+    status = 503
+    try:
+        with ExitStack() as stack:
+            held = stack.enter_context(index.snapshot())
+            status = 400
+            asked.refuse_others(parameters)
+            reply, revision = answering(held, asked), held.outline().revision
+    except tcindex.Error as error:
+        damaged = isinstance(error.__cause__, DamageError)
+        return refusal(503 if damaged else status, *getattr(error, "problems", [str(error)]))
+    except Exception as error:
+        logging.getLogger("tcindex").error(f"error: unexpected {error!r}. This is a fault in tcindex.")
+        return refusal(500, f"unexpected {error!r}. This is a fault in tcindex.")
+    response = reply if isinstance(reply, Response) else Response(to_json(reply), media_type="application/json")
+    response.headers["Tcindex-Revision"] = revision
+    return response
+
+
+def _no_route(request: Request, error: Exception) -> Response:
+    assert isinstance(error, HTTPException)
+    return refusal(error.status_code, f"there is no {request.method} call at this address. See the manual of the API.")
+
+
+@asynccontextmanager
+async def _watching(index: tcindex.Index, _: Starlette) -> AsyncIterator[None]:
+    """An idle server would keep the file that `compact` or `forget` replaced, with its space and its content."""
+
+    async def watch() -> None:
+        while True:
+            await asyncio.sleep(_LOOK_SECONDS)
+            with suppress(tcindex.Error):
+                await run_in_threadpool(index.outline)
+
+    task = asyncio.create_task(watch())
+    yield
+    task.cancel()

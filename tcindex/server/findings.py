@@ -1,0 +1,118 @@
+"""The calls that take rules: from the rate down to one case."""
+
+from __future__ import annotations
+
+import io
+import tempfile
+from collections.abc import Iterator
+from datetime import date
+from pathlib import Path
+from typing import IO, Any
+
+from starlette.responses import Response, StreamingResponse
+
+import tcindex
+from tcindex.errors import Error, shown
+from tcindex.model.periods import PERIODS, period_around, periods_between
+from tcindex.model.times import DAY_MS
+from tcindex.output.wording import moment
+from tcindex.reports.histograms import delay_bins, percentiles
+from tcindex.rules.model import clause_of
+from tcindex.server.requests import GROUPS, JUDGING, PAGE, SLICING, Asked
+
+_TYPES = {"json": "application/json", "csv": "text/csv", "html": "text/html"}
+_BINS = 36
+_EVENTS = 500
+
+
+def check(index: tcindex.Index, asked: Asked) -> Response:
+    if (form := asked.query.get("format", "json")) not in _TYPES:
+        raise Error(f"unknown format {shown(form)}. Write {', '.join(_TYPES)}.")
+    limit = asked.count("cases", 0) if "cases" in asked.query else None
+    options: dict[str, Any] = {"evidence": asked.switch("evidence"), "by": asked.query.get("by"), "limit": limit}
+    results = _checked(index, asked, asked.rules())
+    if limit is not None and limit <= PAGE:
+        results.write(content := io.BytesIO(), form, **options)
+        return Response(content.getvalue(), media_type=_TYPES[form])
+    # On disk, a report of millions of cases takes no memory, and a slow client holds no snapshot.
+    with tempfile.TemporaryDirectory() as folder:
+        results.write(path := Path(folder, "report"), form, **options)
+        headers = {"Content-Length": str(path.stat().st_size), "Content-Disposition": "attachment"}
+        return StreamingResponse(_chunks(path.open("rb")), headers=headers, media_type=_TYPES[form])
+
+
+def delays(index: tcindex.Index, asked: Asked) -> dict[str, Any]:
+    """With the rule's window, so that a client need not parse durations."""
+    result = _only_result(index, asked)
+    if not isinstance(result.rule, tcindex.Rule):
+        return {"edges": [], "counts": []}
+    clause, found = clause_of(result.rule), result.delays()
+    window = {"at_least": clause.shortest, "within": clause.longest}
+    reply: dict[str, Any] = {key: length and length.millis for key, length in window.items()}
+    reply |= {"forbids": clause.forbids, "in_dates": clause.in_dates, "unanswered": found.unanswered}
+    if not len(found.elapsed_ms):
+        return reply | {"edges": [], "counts": []}
+    bins = delay_bins(found.elapsed_ms, _BINS, finest=DAY_MS if clause.in_dates else 1, finely=True)
+    return reply | vars(bins) | {"percentiles": percentiles(found.elapsed_ms)}
+
+
+def trend(index: tcindex.Index, asked: Asked) -> dict[str, Any]:
+    days = {date.fromisoformat(group.value or ""): group for group in _only_result(index, asked).groups("day")}
+    period, dates = periods_between(min(days), max(days)) if days else ("day", {})
+    label = PERIODS[period]
+    entries: dict[str, dict[str, Any]] = {}
+    for day in dates.values() or days:
+        since, before = (end and end.isoformat() for end in period_around(day, period))
+        entries[label(day)] = {"value": label(day), "since": since, "before": before, "triggered": 0, "violations": 0}
+    for day, group in days.items():
+        entries[label(day)]["triggered"] += group.triggered
+        entries[label(day)]["violations"] += group.violations
+    return {"period": period, "groups": list(entries.values())}
+
+
+def groups(index: tcindex.Index, asked: Asked) -> dict[str, Any]:
+    found = _only_result(index, asked).groups(asked.required("by"))
+    return {"total": len(found), "groups": [vars(group) for group in found[: asked.count("limit", 100, GROUPS)]]}
+
+
+def cases(index: tcindex.Index, asked: Asked) -> dict[str, Any]:
+    """The worst first or, in a search, the closest match first."""
+    start, rules = asked.count("offset", 0), asked.one_rule()
+    end, [result] = start + asked.count("limit", 25, PAGE), _checked(index, asked, rules)
+    if not (wanted := asked.query.get("search", "").strip().casefold()):
+        page = [{"case": entry.case, "reason": entry.reason} for entry in result.evidence(end)[start:]]
+        return {"total": len(result), "cases": page}
+    found = sorted((label for label in result.cases if wanted in label.casefold()), key=len)
+    verdicts = {label: index.explain(label, rules, **asked.options(*JUDGING)).verdicts[0] for label in found[start:end]}
+    page = [{"case": label, "reason": each.notes[0][1] if each.notes else ""} for label, each in verdicts.items()]
+    return {"total": len(found), "cases": page}
+
+
+def case(index: tcindex.Index, asked: Asked) -> dict[str, Any]:
+    """Of a long case, only the events around the first that decides it."""
+    found = index.explain(asked.required("id"), asked.one_rule(), **asked.options(*JUDGING))
+    [verdict] = found.verdicts
+    first = max(0, min(verdict.notes[0][0] - _EVENTS // 2 if verdict.notes else 0, len(found.events) - _EVENTS))
+    events: list[dict[str, Any]] = [
+        vars(event) | {"local_time": moment(event.timestamp, found.timezone), "notes": []}
+        for event in found.events[first : first + _EVENTS]
+    ]
+    for place, note in verdict.notes:
+        if first <= place < first + _EVENTS:
+            events[place - first]["notes"].append(note)
+    extent = {"offset": first, "total": len(found.events)}
+    return {"case": found.case, "status": verdict.status, "timezone": str(found.timezone), "events": events} | extent
+
+
+def _checked(index: tcindex.Index, asked: Asked, rules: tcindex.RuleSet) -> tcindex.Results:
+    return index.check(rules, **asked.options(*SLICING, *JUDGING))
+
+
+def _only_result(index: tcindex.Index, asked: Asked) -> tcindex.Result:
+    return _checked(index, asked, asked.one_rule())[0]
+
+
+def _chunks(file: IO[bytes]) -> Iterator[bytes]:
+    with file:
+        while chunk := file.read(1 << 20):
+            yield chunk

@@ -1,0 +1,64 @@
+"""Who may ask, and what a browser may do with the reply."""
+
+from __future__ import annotations
+
+import re
+import secrets
+import socket
+from ipaddress import ip_address
+
+from starlette.datastructures import Headers, MutableHeaders
+from starlette.responses import JSONResponse, Response
+from starlette.types import ASGIApp, Message, Receive, Scope, Send
+
+_HEADERS = {
+    "Content-Security-Policy": "default-src 'none'; script-src 'self'; style-src 'self'; connect-src 'self'; "
+    "img-src 'self'; base-uri 'none'; form-action 'none'; frame-ancestors 'none'",
+    "X-Content-Type-Options": "nosniff",
+    "Referrer-Policy": "no-referrer",
+    "Cache-Control": "no-store",
+}
+_HOST = re.compile(r"(?:\[(?P<v6>[0-9a-f:.]+)\]|(?P<name>[^:\[\]]+))(?::[0-9]+)?")
+
+
+def refusal(status: int, *problems: str) -> Response:
+    return JSONResponse({"problems": [text.encode(errors="replace").decode() for text in problems]}, status)
+
+
+class Guards:
+    def __init__(self, app: ASGIApp, token: str, host: str) -> None:
+        self._app = app
+        self._token = token.encode()
+        self._everywhere = host in ("", "0.0.0.0", "::")
+        self._names = {"localhost", "127.0.0.1", "::1", (socket.gethostname() if self._everywhere else host).lower()}
+
+    async def __call__(self, scope: Scope, receive: Receive, send: Send) -> None:
+        async def send_guarded(message: Message) -> None:
+            if message["type"] == "http.response.start":
+                MutableHeaders(scope=message).update(_HEADERS)
+            await send(message)
+
+        refused = self._refusal(scope) if scope["type"] == "http" else None
+        await (refused or self._app)(scope, receive, send_guarded)
+
+    def _refusal(self, scope: Scope) -> Response | None:
+        headers = Headers(scope=scope)
+        if not self._is_own(headers.get("host", "")):
+            return refusal(400, "this server does not answer to that Host. Use the address that it printed.")
+        scheme, _, token = headers.get("authorization", "").partition(" ")
+        known = scheme.lower() == "bearer" and secrets.compare_digest(token.strip().encode(), self._token)
+        if scope["path"].startswith("/api/") and not known:
+            response = refusal(401, "the token is missing or wrong. Use the one in the address that was printed.")
+            response.headers["WWW-Authenticate"] = "Bearer"
+            return response
+        return None
+
+    def _is_own(self, header: str) -> bool:
+        """Another site could point its own name at this machine. It cannot do that with a bare address."""
+        if not (match := _HOST.fullmatch(header.lower())):
+            return False
+        name = match["v6"] or match["name"]
+        try:
+            return name in self._names or (self._everywhere and bool(ip_address(name)))
+        except ValueError:
+            return False

@@ -1,0 +1,93 @@
+// The pickers of a rule's conditions, which offer the values that the log has.
+
+import { ask } from "./api.js";
+import { button, field, picker } from "./controls.js";
+import { element } from "./dom.js";
+import { editRule } from "./edits.js";
+import { takes } from "./patterns.js";
+import { change, on, selectedRule, state } from "./state.js";
+import { counted } from "./words.js";
+
+const OFFERED = 200;
+const OPERATORS = { is: "is", ne: "is not", gt: ">", ge: "≥", lt: "<", le: "≤", like: "is like" };
+const KEYS = ["source_where", "target_where", "where", "cases_where"];
+
+const asked = new Map(), known = new Map();
+on(["outline"], () => (asked.clear(), known.clear()));
+
+function valuesOf(attribute) {
+  const learn = (found) => (known.set(attribute, found), change({ values: attribute }), found);
+  if (!asked.has(attribute)) asked.set(attribute, ask("values", { attribute, limit: OFFERED }).then(learn, () => null));
+  return asked.get(attribute);
+}
+
+// A test as an operator and one value, or nothing if it is more than that.
+function simple(test) {
+  const entries = test?.constructor === Object ? Object.entries(test) : [["is", test]];
+  const [operator, value] = entries[0] ?? [];
+  return entries.length === 1 && Object.hasOwn(OPERATORS, operator) && typeof value !== "object"
+    ? [operator, String(value)]
+    : null;
+}
+
+const isPlain = (condition) => condition?.constructor === Object && Object.values(condition).every(simple);
+export const shownConditions = (rule) => KEYS.filter((key) => isPlain(rule[key]));
+
+function subject(key, rule) {
+  const side = rule[{ source_where: "source", target_where: "target", where: "activity" }[key]];
+  return side ? `Only ${[side].flat().join(" or ")} with` : "Only cases with";
+}
+
+function setTest(key, attribute, test) {
+  const entries = Object.entries({ ...selectedRule()[key], [attribute]: test }).filter(([, each]) =>
+    each !== undefined
+  );
+  editRule({ [key]: entries.length ? Object.fromEntries(entries) : undefined });
+}
+
+function row(rule, key, attribute) {
+  const [operator, value] = simple(rule[key][attribute]);
+  const set = (operator, value) => setTest(key, attribute, operator === "is" ? value : { [operator]: value });
+  const label = `${subject(key, rule)} ${attribute}`, found = (valuesOf(attribute), known.get(attribute));
+  const choices = found?.values.map(({ value, cases }) => [value, `${value} (${counted(cases, "case")})`]) ?? [];
+  const list = `values ${key} ${Object.keys(rule[key]).indexOf(attribute)}`.replaceAll(" ", "-");
+  const input = ["is", "ne"].includes(operator) && found?.distinct <= OFFERED
+    ? picker(`${label}: value`, choices, value, (value) => set(operator, value))
+    : [
+      field(`${label}: value`, value, (value) => set(operator, value), { list }),
+      element("datalist", { id: list }, choices.map(([value]) => element("option", { value }))),
+    ];
+  return element(
+    "div.controls",
+    element("span", `${subject(key, rule)} `, element("b", attribute)),
+    picker(`${label}: test`, Object.entries(OPERATORS), operator, (operator) => set(operator, value)),
+    input,
+    found?.minimum && element("span.quiet", `from ${found.minimum} to ${found.maximum}`),
+    button("×", () => setTest(key, attribute, undefined), { "aria-label": `Remove: ${label}` }),
+  );
+}
+
+const draft = { key: "", attribute: "" };
+
+async function add() {
+  const { key, attribute } = draft, found = await valuesOf(attribute);
+  const value = found?.values[0]?.value ?? "";
+  setTest(key, attribute, found?.kind === "number" && found.distinct > 20 ? { ge: value } : value);
+}
+
+export function conditionRows(rule) {
+  const open = KEYS.filter((key) => (takes(rule, key) || key === "cases_where") && (!rule[key] || isPlain(rule[key])));
+  const { attributes } = state.outline;
+  if (!open.includes(draft.key)) draft.key = open[0];
+  if (!attributes.includes(draft.attribute)) draft.attribute = attributes[0];
+  const adder = element(
+    "div.controls.quiet",
+    picker("New condition on", open.map((key) => [key, subject(key, rule)]), draft.key, (key) => (draft.key = key)),
+    picker("New condition's attribute", attributes, draft.attribute, (attribute) => (draft.attribute = attribute)),
+    button("Add this condition", add),
+  );
+  return [
+    shownConditions(rule).map((key) => Object.keys(rule[key]).map((attribute) => row(rule, key, attribute))),
+    open.length && attributes.length ? adder : null,
+  ];
+}

@@ -1,0 +1,15 @@
+// What the panels about the selected rule share.
+
+import { ask } from "./api.js";
+import { panel } from "./controls.js";
+import { fileWith, judging, selectedRule, state } from "./state.js";
+
+export const RULE_OR_CASES = ["document", "selected", "slice", "now"];
+
+export function askAbout(path, parameters = {}, rule = selectedRule()) {
+  return rule && !state.unreadable ? ask(path, { ...judging(), ...parameters }, fileWith(rule)) : null;
+}
+
+export function rulePanel(id, { after = [], ...rest }) {
+  return panel(id, { view: "rule", after: [...RULE_OR_CASES, ...after], ...rest });
+}

@@ -1,0 +1,117 @@
+// Which activity follows which: a square's size is how often, and its colour how soon.
+
+import { ask } from "./api.js";
+import { button, byId, empty, panel, roving } from "./controls.js";
+import { element, show } from "./dom.js";
+import { addRule } from "./edits.js";
+import { on, slicing, state } from "./state.js";
+import { counted, DAY, duration, HOUR, MINUTE, number, roundLimits } from "./words.js";
+
+const SIDE = 20;
+const SHADES = [
+  [MINUTE, "#f0c75e", "under 1m"],
+  [HOUR, "#a5c46a", "1h"],
+  [DAY, "#4fae93", "1d"],
+  [7 * DAY, "#3389a6", "7d"],
+  [60 * DAY, "#3a5a9b", "60d"],
+  [Infinity, "#402a68", "longer"],
+];
+
+// One side of the matrix: a filter, and a window on the activities that pass it, the commonest first.
+function axis(name) {
+  let start = 0;
+  const move = (to) => ((start = to), update(), matrix.reload());
+  const filter = element("input", { type: "search", size: 10, placeholder: "Filter", oninput: () => move(0) });
+  const pager = element("span");
+  const passing = () =>
+    state.outline.activities.map(([label]) => label).filter((label) =>
+      label.toLowerCase().includes(filter.value.trim().toLowerCase())
+    );
+  function update() {
+    const count = passing().length;
+    show(
+      pager,
+      count > SIDE && [
+        button("‹", () => move(start - SIDE), { disabled: !start, "aria-label": `Earlier ${name}` }),
+        ` ${start + 1}–${Math.min(start + SIDE, count)} of ${number(count)} `,
+        button("›", () => move(start + SIDE), { disabled: start + SIDE >= count, "aria-label": `Later ${name}` }),
+      ],
+    );
+  }
+  on(["outline"], update);
+  byId("matrix-controls").append(
+    element("span.controls", { style: { margin: 0 } }, element("label", `${name} `, filter), pager),
+  );
+  return () => passing().slice(start, start + SIDE);
+}
+
+const [rows, columns] = [axis("Rows"), axis("Columns")];
+const matrix = panel("matrix", { view: "explore", after: ["slice"], load, draw, resizes: true });
+
+async function load() {
+  const [sources, targets] = [rows(), columns()];
+  const { steps } = sources.length && targets.length ? await ask("matrix", slicing(), { sources, targets }) : {};
+  return { sources, targets, steps };
+}
+
+function draw({ sources, targets, steps }, width) {
+  if (!state.outline.events) return empty("The index has no events yet. Add a log with `tcindex ingest`.");
+  if (!steps) return empty("No activity matches. Shorten the filter.");
+  const found = new Map(steps.map((step) => [JSON.stringify([step.source, step.target]), step]));
+  const most = Math.max(...steps.map((step) => step.cases));
+  const reading = element("p.quiet", { id: "reading" }, "Point at a square, or move with the arrow keys.");
+  const heading = (label, scope) => element("th", { scope, title: label }, element("span", label));
+  const [across, down] = [targets.map((label) => heading(label, "col")), sources.map((label) => heading(label, "row"))];
+
+  function cell(row, column) {
+    const [source, target] = [sources[row], targets[column]];
+    const step = found.get(JSON.stringify([source, target]));
+    const text = step
+      ? `${source} is followed by ${target} in ${counted(step.cases, "case")}, typically after ${
+        duration(step.median_ms)
+      }`
+      : `${source} is never followed by ${target}`;
+    const point = () => {
+      show(reading, `${text}.`);
+      for (const th of [...across, ...down]) th.classList.toggle("lit", th === across[column] || th === down[row]);
+    };
+    const size = step && `${18 + 82 * Math.sqrt(step.cases / most)}%`;
+    const mark = step && element("i", { style: { width: size, height: size, background: shade(step.median_ms) } });
+    const onclick = () => addRule(ruleFor(source, target, step));
+    return element("button", {
+      "aria-label": text,
+      "data-key": `${row} ${column}`,
+      onclick,
+      onfocus: point,
+      onpointerenter: point,
+    }, mark);
+  }
+
+  const cells = sources.map((_, row) => targets.map((_, column) => cell(row, column)));
+  const table = element(
+    "table.matrix",
+    element("thead", element("tr", element("th"), across)),
+    element("tbody", cells.map((line, row) => element("tr", down[row], line.map((each) => element("td", each))))),
+  );
+  const longest = (labels) => Math.max(...labels.map((label) => label.length));
+  const room = width - Math.min(215, 7 * longest(sources)) - 72;
+  table.style.setProperty("--cell", `${Math.max(20, Math.min(40, Math.floor(room / targets.length) - 1))}px`);
+  table.style.setProperty("--labels", `${Math.min(158, 14 + 5.6 * longest(targets))}px`);
+  const key = SHADES.map(([, background, text]) => element("span", element("i", { style: { background } }), text));
+  return [
+    element("div.scroll", roving(table, cells.flat(), targets.length)),
+    element("p.legend.quiet", "Larger: more cases. Typical delay:", key),
+    reading,
+  ];
+}
+
+function shade(millis) {
+  return SHADES.find(([below]) => millis < below)[1];
+}
+
+function ruleFor(source, target, step) {
+  if (!step) return { pattern: "not_response", source, target };
+  const limits = roundLimits(state.outline.tick_ms);
+  const limit = limits.find((limit) => limit >= Math.max(2 * step.median_ms, MINUTE)) ?? limits.at(-1);
+  return { pattern: "response", source, target, within: duration(limit) };
+}

@@ -1,0 +1,46 @@
+// The selected rule's rate, which also follows a limit while it is being dragged.
+
+import { element } from "./dom.js";
+import { askAbout, RULE_OR_CASES, rulePanel } from "./finding.js";
+import { on } from "./state.js";
+import { counted, number, sentence, share } from "./words.js";
+
+let tried;
+on(RULE_OR_CASES, () => (tried = undefined));
+
+const rate = rulePanel("rate", {
+  eager: true,
+  async load() {
+    try {
+      return await askAbout("check", { cases: 0 }, tried);
+    } catch (refusal) {
+      if (refusal.status !== 400) throw refusal;
+      return refusal;
+    }
+  },
+  draw({ problems, rules: [found] = [] }) {
+    if (problems) return problems.map((text) => element("p.problem", sentence(text)));
+    const { violations, triggered, missing, pending_count: pending } = found;
+    const kinds = missing
+      ? [
+        `: ${number(missing)} where it never came`,
+        missing < violations && `, ${number(violations - missing)} off time`,
+      ]
+      : [];
+    return [
+      element(
+        "p",
+        element(`strong.figure.${found.fails ? "bad" : "good"}`, share(violations, triggered)),
+        ` ${number(violations)} flagged of the ${counted(triggered, "case")} that triggered the rule`,
+        kinds,
+        pending ? `. ${number(pending)} more pending.` : ".",
+      ),
+      found.warnings.map((text) => element("p.warning", sentence(text))),
+    ];
+  },
+});
+
+export function tryOut(rule) {
+  tried = rule;
+  rate.reload();
+}

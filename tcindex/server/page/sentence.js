@@ -1,0 +1,76 @@
+// The selected rule as a sentence of pickers. Keys that they lack are listed, and left as they are.
+
+import { clockPicker } from "./clock.js";
+import { conditionRows, shownConditions } from "./conditions.js";
+import { button, byId, empty, field, picker } from "./controls.js";
+import { element, show } from "./dom.js";
+import { editRule, setDocument } from "./edits.js";
+import { notify } from "./notices.js";
+import { changesFor, limitKey, patternChoices, patternOf, takes } from "./patterns.js";
+import { change, on, selectedRule, state } from "./state.js";
+
+const LIMITS = { within: "within", at_least: "after at least", exactly: "after exactly", delta: "with δ" };
+const view = (view, label) => button(label, () => change({ view }), { class: "plain" });
+
+on(["document", "selected", "unreadable", "outline", "values"], () => {
+  const rule = selectedRule();
+  byId("findings").hidden = !rule || state.unreadable;
+  if (state.unreadable) {
+    show(byId("sentence"), empty("The rule file cannot be read. ", view("yaml", "Put it right in the YAML.")));
+  } else if (!rule) show(byId("sentence"), empty("There is no rule yet. ", view("explore", "Start from the data.")));
+  else show(byId("sentence"), parts(rule));
+});
+
+function parts(rule) {
+  const shown = new Set(["name", "description", ...shownConditions(rule)]);
+  const pickers = patternOf(rule) ? element("div.sentence", words(rule, shown)) : null;
+  const others = Object.keys(rule).filter((key) => !shown.has(key));
+  const written = (value) => (typeof value === "string" ? value : JSON.stringify(value));
+  const listed = others.map((key) => [element("code", `${key}: ${written(rule[key])}`), " · "]);
+  return [
+    pickers,
+    conditionRows(rule),
+    others.length ? element("p.quiet", pickers && "Also ", listed, view("yaml", "Edit in the YAML")) : null,
+    element(
+      "div.controls",
+      field("Name", rule.name, (name) => editRule({ name }), { class: "name", placeholder: "Name this rule" }),
+      button("Remove the rule", remove),
+    ),
+  ];
+}
+
+function words(rule, shown) {
+  const labels = state.outline.activities.map(([label]) => label).sort((a, b) => a.localeCompare(b));
+  const ifTaken = (key, make) => takes(rule, key) && (shown.add(key), make());
+  const activity = (key, label) =>
+    ifTaken(key, () => picker(label, labels, rule[key], (value) => editRule({ [key]: value })));
+  const text = (key, label, more) => field(label, rule[key], (value) => editRule({ [key]: value }), more);
+  const limit = limitKey(rule);
+  const limits = Object.keys(LIMITS).filter((key) => key === limit || key in rule);
+  shown.add("pattern");
+  return [
+    activity("source", "Source"),
+    activity("activity", "Activity"),
+    picker("Pattern", patternChoices(), patternOf(rule), (pattern) => editRule(changesFor(rule, pattern)), "verb"),
+    activity("target", "Target"),
+    ifTaken("that", () => text("that", "Formula", { class: "formula" })),
+    ifTaken("min", () => ["from", text("min", "Fewest times", { placeholder: "max" in rule ? "0" : "1" })]),
+    ifTaken("max", () => ["to", text("max", "Most times", { placeholder: "any" }), "times"]),
+    limits.map((key) =>
+      ifTaken(key, () => [LIMITS[key], text(key, `Limit: ${LIMITS[key]}`, { placeholder: "any time" })])
+    ),
+    (limit in rule || (limit && (rule.calendar || rule.clock))) &&
+    (shown.add("calendar").add("clock"), ["of", clockPicker(rule)]),
+  ];
+}
+
+function remove() {
+  const [rule, selected] = [selectedRule(), state.selected];
+  const withRules = (rules, more) => setDocument({ ...state.document, rules }, more);
+  withRules(state.document.rules.toSpliced(selected, 1));
+  const Undo = () =>
+    withRules(state.document.rules.toSpliced(selected, 0, rule), {
+      selected: Math.min(selected, state.document.rules.length),
+    });
+  notify("removed", "The rule was removed.", { Undo, OK: () => {} });
+}

@@ -1,0 +1,94 @@
+"""A request's parameters and body, within their limits."""
+
+from __future__ import annotations
+
+import json
+import re
+from collections.abc import Collection
+from dataclasses import dataclass
+from typing import Any
+
+from starlette.datastructures import QueryParams
+
+import tcindex
+from tcindex.errors import Error, shown, suggestion
+from tcindex.rules.conditions import name_values
+from tcindex.rules.loader import load_text
+from tcindex.rules.model import plan_of
+from tcindex.rules.plan import nodes
+
+BODY_BYTES = 1 << 20
+RULES = 1000
+"""The parts of a combination count too."""
+PAGE = 200
+MATRIX_SIDE = 50
+GROUPS = 1000
+
+SLICING = ("since", "before", "where", "timezone")
+JUDGING = ("now", "allow_unknown", "timezone")
+FILE = "rules"
+"""What messages call the body."""
+
+
+@dataclass(frozen=True)
+class Asked:
+    query: QueryParams
+    body: bytes
+
+    def refuse_others(self, known: Collection[str]) -> None:
+        """A misspelt slice would otherwise give the answer for all cases."""
+        for name in self.query:
+            if name not in known:
+                raise Error(f"unknown parameter {shown(name)}.{suggestion(name, known)}")
+            if name != "where" and len(self.query.getlist(name)) > 1:
+                raise Error(f"the parameter {name} is given twice. Keep one.")
+
+    def required(self, name: str) -> str:
+        if not (value := self.query.get(name)):
+            raise Error(f"the parameter {name} is missing. Add ?{name}=… to the address.")
+        return value
+
+    def count(self, name: str, default: int, most: int = 10**12) -> int:
+        text = self.query.get(name, str(default))
+        if not re.fullmatch(r"[0-9]{1,13}", text) or int(text) > most:
+            raise Error(f"{name} is {shown(text)}. Give a whole number from 0 to {most:,}.")
+        return int(text)
+
+    def switch(self, name: str) -> bool:
+        if (text := self.query.get(name, "false").lower()) not in ("", "1", "true", "0", "false"):
+            raise Error(f"{name} is {shown(text)}. Write true or false.")
+        return text in ("", "1", "true")
+
+    def options(self, *names: str) -> dict[str, Any]:
+        """As the library's keywords."""
+        given: dict[str, Any] = {name: self.query.get(name) or None for name in names}
+        special = {"where": name_values(self.query.getlist("where")), "allow_unknown": self.switch("allow_unknown")}
+        return given | {name: value for name, value in special.items() if name in names}
+
+    def text(self) -> str:
+        try:
+            return self.body.decode("utf-8-sig").replace("\r\n", "\n")
+        except UnicodeDecodeError:
+            raise Error("the body is not UTF-8 text. Send it as UTF-8.") from None
+
+    def json(self, **kinds: type) -> list[Any]:
+        """The values of these keys of a JSON object."""
+        try:
+            given = json.loads(self.text())
+        except (ValueError, RecursionError):
+            given = None
+        if not isinstance(given, dict) or not all(isinstance(given.get(key), kind) for key, kind in kinds.items()):
+            raise Error(f"the body must be a JSON object with {' and '.join(kinds)}. See the manual of the API.")
+        return [given[key] for key in kinds]
+
+    def rules(self) -> tcindex.RuleSet:
+        """The body is always the content of a rule file, and never its path."""
+        rules = load_text(self.text(), FILE)
+        if (count := sum(1 for rule in plan_of(rules).rules for _ in nodes(rule))) > RULES:
+            raise Error(f"there are {count:,} rules, over the limit of {RULES:,} for a request. Send fewer at a time.")
+        return rules
+
+    def one_rule(self) -> tcindex.RuleSet:
+        if len(rules := self.rules()) != 1:
+            raise Error(f"this takes one rule, not {len(rules):,}. Send a rule file with just that one.")
+        return rules

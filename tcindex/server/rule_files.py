@@ -1,0 +1,93 @@
+"""The rule file that is served, and rule files between text and JSON, for the page's two editors."""
+
+from __future__ import annotations
+
+import json
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import tcindex
+from tcindex.errors import Error, RuleError
+from tcindex.rules.document import parse_document, read_text
+from tcindex.rules.writing import as_yaml
+from tcindex.server.requests import FILE
+
+
+@dataclass(frozen=True)
+class RuleFile:
+    path: Path | None
+
+    def text(self) -> str:
+        """As YAML or JSON."""
+        if self.path and self.path.suffix.lower() == ".decl":
+            return as_yaml(tcindex.load_rules(self.path).to_dict())
+        return read_text(str(self.path)) if self.path else ""
+
+    def stamp(self) -> str | None:
+        """It changes when the file does. None if there is no file."""
+        try:
+            status = self.path.stat() if self.path else None
+        except OSError:
+            return None
+        return status and f"{status.st_mtime_ns}-{status.st_size}"
+
+
+def parse(text: str) -> dict[str, Any]:
+    """The file's content, sound or not, and the line on which each rule starts."""
+    document, problems = parse_document(text, FILE)
+    if problems:
+        raise RuleError(*problems)
+    if isinstance(document, list) or not document:
+        document = {"rules": document}
+    elif isinstance(document, dict) and "pattern" in document:
+        document = {"rules": [document]}
+    rules = (document.get("rules") or []) if isinstance(document, dict) else None
+    if not isinstance(rules, list) or not all(isinstance(rule, dict) for rule in rules):
+        raise Error(f"{FILE}, line 1: list the rules under `rules:`, each starting with `- pattern:`.")
+    return {"document": document | {"rules": rules}, "lines": [getattr(rule, "line", 1) for rule in rules]}
+
+
+def rewrite(document: dict[str, Any], text: str) -> dict[str, Any]:
+    """The document as YAML. Where it can, what has not changed keeps its lines in `text`, comments included."""
+    try:
+        fresh = as_yaml(document)
+    except RecursionError:
+        raise Error("the document nests too deep. Flatten it.") from None
+    parsed = parse(fresh)
+    try:
+        spliced = _spliced(parsed["document"], text)
+        if (kept := parse(spliced))["document"] == parsed["document"]:
+            return {"text": spliced, **kept}
+    except Error:
+        pass
+    return {"text": fresh, **parsed}
+
+
+def _spliced(document: dict[str, Any], text: str) -> str:
+    old, lines = parse(text), text.rstrip("\n").split("\n")
+    starts = [_with_comments_above(lines, line - 1) for line in old["lines"]]
+    if not starts or not document["rules"]:
+        return "".join(f"{line}\n" for line in lines if line.startswith("#")) + as_yaml(document)
+    # The last rule ends where the next top-level key begins.
+    ends = [
+        *starts[1:],
+        next((at for at in range(old["lines"][-1], len(lines)) if lines[at][:1].isalpha()), len(lines)),
+    ]
+    pieces = {
+        json.dumps(rule): "\n".join(lines[start:end]).rstrip()
+        for rule, start, end in zip(old["document"]["rules"], starts, ends, strict=True)
+    }
+    indent = " " * max(lines[old["lines"][0] - 1].find("-"), 0)
+
+    def written(rule: dict[str, Any]) -> str:
+        return "\n".join(indent + line[2:] for line in as_yaml({"rules": [rule]}).split("\n")[1:-1])
+
+    rules = "\n\n".join(pieces.get(json.dumps(rule)) or written(rule) for rule in document["rules"])
+    return "\n".join([*lines[: starts[0]], rules, *lines[ends[-1] :], ""])
+
+
+def _with_comments_above(lines: list[str], at: int) -> int:
+    while 0 < at <= len(lines) and lines[at - 1].lstrip().startswith("#"):
+        at -= 1
+    return at

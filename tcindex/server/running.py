@@ -1,0 +1,56 @@
+"""Listening on a port, and running until interrupted."""
+
+from __future__ import annotations
+
+import errno
+import secrets
+import socket
+import warnings
+from collections.abc import Callable
+from contextlib import suppress
+from ipaddress import ip_address
+from pathlib import Path
+
+import uvicorn
+
+import tcindex
+from tcindex.errors import Error, shown
+from tcindex.server.app import application
+from tcindex.server.rule_files import RuleFile
+
+
+def serve(index: Path | None, rules: Path | None, host: str, port: int, announce: Callable[[str], None]) -> None:
+    rule_file, token = RuleFile(rules), secrets.token_urlsafe(24)
+    rule_file.text()
+    with tcindex.open(index, checksums="once") as opened, _listening(host, port) as listener:
+        address, port = listener.getsockname()[:2]
+        if not ip_address(address).is_loopback:
+            warnings.warn(
+                f"--host {host} lets other machines connect, without encryption. Whoever sees the token can read "
+                "the whole log. An SSH tunnel to 127.0.0.1 is safer.",
+                stacklevel=1,
+            )
+        # A rule's warnings are in each reply.
+        warnings.simplefilter("ignore", UserWarning)
+        app = application(opened, rule_file, token, host)
+        reachable = "127.0.0.1" if ip_address(address).is_unspecified else host
+        announce(f"http://{f'[{reachable}]' if ':' in reachable else reachable}:{port}/?token={token}")
+        config = uvicorn.Config(
+            app, log_level="error", access_log=False, server_header=False, ws="none", timeout_graceful_shutdown=2
+        )
+        with suppress(KeyboardInterrupt):
+            uvicorn.Server(config).run([listener])
+
+
+def _listening(host: str, port: int) -> socket.socket:
+    family = socket.AF_INET6 if ":" in host else socket.AF_INET
+    try:
+        listener = socket.create_server((host, port), family=family, dualstack_ipv6=host == "::")
+    except (OSError, UnicodeError, ValueError) as error:
+        if getattr(error, "errno", None) == errno.EADDRINUSE:
+            raise Error(f"port {port} is in use. Pass another --port, or --port 0 for a free one.") from None
+        reason = str(getattr(error, "strerror", None) or error).partition(" (while")[0]
+        raise Error(f"cannot listen on {shown(host)}, port {port}: {reason}. Check --host and --port.") from None
+    # Without it, a reply's body waits 40 ms for its head to be acknowledged.
+    listener.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
+    return listener
