@@ -14,7 +14,7 @@ import warnings
 from importlib.metadata import version
 from pathlib import Path
 
-from bench import building, discovery, findings, logs, queries, real_rules, scale
+from bench import building, discovery, findings, logs, queries, real_rules, scale, serving
 from bench.measure import Report, seconds
 
 import tcindex
@@ -32,6 +32,8 @@ PARTS = {
         findings.outputs,
         findings.evidence,
         discovery.discover,
+        serving.drag,
+        serving.during_writes,
         queries.mining,
         queries.sublinear,
         queries.first_experiment,

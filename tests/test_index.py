@@ -5,10 +5,17 @@ import json
 import pickle
 import threading
 from contextlib import redirect_stdout
+from itertools import product
 from pathlib import Path
+from statistics import median_low
 
 import pytest
-from helpers import EXAMPLE, cli, table
+import reference
+import strategies
+from drawn import ingest_in_two
+from helpers import EXAMPLE, TUNINGS, cli, scratch_index, table
+from hypothesis import given
+from hypothesis import strategies as st
 
 import tcindex
 from tcindex import Rule
@@ -87,3 +94,21 @@ def test_rules_and_results_can_be_pickled(example):
     with tcindex.open() as index:
         results = index.check(pickle.loads(pickle.dumps(tcindex.load_rules(RULES))))
     assert pickle.loads(pickle.dumps(results))[0].evidence() == results[0].evidence()
+
+
+@given(st.data(), st.sampled_from(TUNINGS), st.sampled_from(["millisecond", "hour"]))
+def test_what_follows_what(data, sizes, granularity):
+    log = data.draw(strategies.logs(strategies.times(strategies.HOUR // 2)))
+    labels, expected = sorted({row[1] for row in log}), []
+    tick_ms = reference.TICKS[granularity] // 1000
+    for source, target in product(labels, repeat=2):
+        shortest = {
+            case: delay for delay, case in sorted(reference.pairs(log, source, target, granularity), reverse=True)
+        }
+        if shortest:
+            expected.append(tcindex.Step(source, target, len(shortest), median_low(shortest.values()) * tick_ms))
+    with scratch_index() as path:
+        ingest_in_two(path, log, sizes, data.draw(st.integers(0, len(log))), granularity=granularity)
+        with tcindex.open(path, checksums="once") as index:
+            assert index.follows(labels, labels) == expected
+            assert index.outline().events == len(log)

@@ -55,7 +55,7 @@ def focused(habits: list[Habit], focus: tuple[str, ...]) -> list[Habit]:
 
 
 def _goes_without_saying(habit: Habit, duration: int | None, closed_by: tuple[str, ...]) -> bool:
-    if habit.activities and habit.within and duration and habit.within >= duration:
+    if habit.activities and habit.within and duration and habit.within > duration:
         return habit.late != "outliers"
     return habit.pattern == "existence" and habit.activities == closed_by
 

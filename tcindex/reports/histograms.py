@@ -46,7 +46,7 @@ def delay_bins(delays: Array, most: int, marks: Sequence[int] = (), finest: int 
         [edge for edge in (_FINE_EDGES if finely else _EDGES) if edge % finest == 0],
     )
     if high <= _LONG_TAIL * usual:
-        step = next(step for step in round_edges[1:] if high // step - low // step < most)
+        step = next(step for step in _EDGES[1:] if step % finest == 0 and high // step - low // step < most)
         edges = [step * at for at in range(low // step, high // step + 2)]
         inner = edges[1:-1]
     else:

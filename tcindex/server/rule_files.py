@@ -45,7 +45,8 @@ def parse(text: str) -> dict[str, Any]:
     rules = (document.get("rules") or []) if isinstance(document, dict) else None
     if not isinstance(rules, list) or not all(isinstance(rule, dict) for rule in rules):
         raise Error(f"{FILE}, line 1: list the rules under `rules:`, each starting with `- pattern:`.")
-    return {"document": document | {"rules": rules}, "lines": [getattr(rule, "line", 1) for rule in rules]}
+    plain = json.loads(json.dumps(document | {"rules": rules}))
+    return {"document": plain, "lines": [getattr(rule, "line", 1) for rule in rules]}
 
 
 def rewrite(document: dict[str, Any], text: str) -> dict[str, Any]:
@@ -67,7 +68,8 @@ def rewrite(document: dict[str, Any], text: str) -> dict[str, Any]:
 def _spliced(document: dict[str, Any], text: str) -> str:
     old, lines = parse(text), text.rstrip("\n").split("\n")
     starts = [_with_comments_above(lines, line - 1) for line in old["lines"]]
-    if not starts or not document["rules"]:
+    is_block_list = starts and all(lines[line - 1].lstrip().startswith("-") for line in old["lines"])
+    if not is_block_list or not document["rules"]:
         return "".join(f"{line}\n" for line in lines if line.startswith("#")) + as_yaml(document)
     # The last rule ends where the next top-level key begins.
     ends = [
@@ -78,7 +80,7 @@ def _spliced(document: dict[str, Any], text: str) -> str:
         json.dumps(rule): "\n".join(lines[start:end]).rstrip()
         for rule, start, end in zip(old["document"]["rules"], starts, ends, strict=True)
     }
-    indent = " " * max(lines[old["lines"][0] - 1].find("-"), 0)
+    indent = " " * lines[old["lines"][0] - 1].index("-")
 
     def written(rule: dict[str, Any]) -> str:
         return "\n".join(indent + line[2:] for line in as_yaml({"rules": [rule]}).split("\n")[1:-1])

@@ -72,3 +72,16 @@ def test_every_command_that_reads_tests_checksums(example):
     ):
         done = cli(*command)
         assert done.returncode == 2 and "fails its checksum" in done.stderr
+
+
+def test_records_that_are_tested_once_are_tested_again_in_another_file(example):
+    tcindex.backup("sound")
+    spoil("wait_after", lambda key, value: [(key, flipped(value, len(value) // 2))])
+    (example / "data.mdb").rename("spoilt")
+    shutil.copy("sound/data.mdb", example)
+    with tcindex.open(checksums="once") as index:
+        assert [result.cases for result in index.check(RULES)] == [result.cases for result in index.check(RULES)]
+        shutil.move("spoilt", example / "data.mdb")
+        for _ in range(2):
+            with pytest.raises(tcindex.Error, match="is damaged"):
+                index.check(RULES)

@@ -4,17 +4,13 @@ import { button, byId, empty, picker, rateCell, roving } from "./controls.js";
 import { element, show } from "./dom.js";
 import { askAbout, rulePanel } from "./finding.js";
 import { narrow } from "./slice.js";
-import { change, on, state } from "./state.js";
+import { attributeOr, change, on, state } from "./state.js";
 import { number } from "./words.js";
 
 const AT_FIRST = 6, MOST = 1000;
-const LIKELY = /resource|group|role|team|department/i;
 let limit = AT_FIRST;
 
-function attribute() {
-  const { attributes } = state.outline;
-  return attributes.includes(state.by) ? state.by : attributes.find((name) => LIKELY.test(name)) ?? attributes[0];
-}
+const attribute = () => attributeOr(state.by);
 
 on(["outline", "by"], () => {
   limit = AT_FIRST;

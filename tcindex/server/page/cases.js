@@ -7,7 +7,7 @@ import { change, on, state } from "./state.js";
 import "./timeline.js";
 import { number } from "./words.js";
 
-const PAGE = 10;
+const PAGE = 8;
 const search = byId("search");
 let offset = 0;
 

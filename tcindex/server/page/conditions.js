@@ -5,7 +5,7 @@ import { button, field, picker } from "./controls.js";
 import { element } from "./dom.js";
 import { editRule } from "./edits.js";
 import { takes } from "./patterns.js";
-import { change, on, selectedRule, state } from "./state.js";
+import { attributeOr, change, on, selectedRule, state } from "./state.js";
 import { counted } from "./words.js";
 
 const OFFERED = 200;
@@ -79,7 +79,7 @@ export function conditionRows(rule) {
   const open = KEYS.filter((key) => (takes(rule, key) || key === "cases_where") && (!rule[key] || isPlain(rule[key])));
   const { attributes } = state.outline;
   if (!open.includes(draft.key)) draft.key = open[0];
-  if (!attributes.includes(draft.attribute)) draft.attribute = attributes[0];
+  draft.attribute = attributeOr(draft.attribute);
   const adder = element(
     "div.controls.quiet",
     picker("New condition on", open.map((key) => [key, subject(key, rule)]), draft.key, (key) => (draft.key = key)),

@@ -30,6 +30,7 @@ area.addEventListener("scroll", () => (gutter.scrollTop = area.scrollTop));
 
 on(["text", "problems", "view", "document"], () => {
   if (state.view !== "yaml") return;
+  area.readOnly = state.ahead;
   if (area.value !== state.text) area.value = state.text;
   const atFault = new Set(state.problems.map(lineOf));
   show(gutter, area.value.split("\n").map((_, at) => element(`div.${atFault.has(at + 1) ? "at-fault" : ""}`, at + 1)));

@@ -13,22 +13,31 @@ function catchUp(call, apply, onRefusal) {
   const own = ++turn;
   latest = ask(...call).then(
     (reply) => own === turn && change(apply(reply)),
-    (refusal) => own === turn && change({ problems: refusal.problems, ...onRefusal }),
+    (refusal) => own === turn && onRefusal(refusal),
   );
   return latest;
 }
 
+// For after a reload, or a time in which the server was away.
+export const resume = () => (state.ahead ? setDocument(state.document) : setText(state.text));
+
 export function setText(text) {
   change({ text, ahead: false });
   const apply = ({ document, lines }) => ({ document, lines, unreadable: false, selected: within(document) });
-  return catchUp(["parse", {}, text], apply, { unreadable: true });
+  return catchUp(["parse", {}, text], apply, ({ problems }) => change({ problems, unreadable: true }));
 }
 
 export function setDocument(document, more = {}) {
   // The text has edits that the document lacks.
   if (state.unreadable) return change({ view: "yaml" });
   change({ document, ahead: true, selected: within(document), ...more });
-  return catchUp(["format", {}, { document, text: state.text }], ({ text, lines }) => ({ text, lines, ahead: false }));
+  const apply = ({ text, lines }) => ({ text, lines, ahead: false });
+  // JSON is YAML too, so the text never lacks an edit.
+  return catchUp(
+    ["format", {}, { document, text: state.text }],
+    apply,
+    () => setText(JSON.stringify(document, null, 2)),
+  );
 }
 
 function within(document) {

@@ -65,6 +65,7 @@ function draw(found, width) {
         duration(percentiles.p95)
       }. `,
       found.unanswered ? `${number(found.unanswered)} more had no partner. ` : "",
+      edges[1] - edges[0] < edges.at(-1) - edges.at(-2) && "The bins widen to the right. ",
       limitKey(rule) && "Drag the limit.",
     ),
   ];
@@ -77,8 +78,9 @@ function addHandle(plot, found, xOf, colour) {
     bound,
   ) => (["delta", "exactly"].includes(key) ? found[bound] !== null : bound === key));
   const step = found.in_dates ? DAY : state.outline.tick_ms;
-  const stops = [...new Set([...roundLimits(step), ...edges])].sort((a, b) => a - b)
-    .filter((stop) => stop >= edges[0] && stop <= edges.at(-1) && stop % step === 0);
+  const inRange = (stop) => stop >= edges[0] && stop <= edges.at(-1) && stop % step === 0;
+  const round = roundLimits(step).filter(inRange);
+  const stops = [...new Set(round.length < 12 ? [...round, ...edges.filter(inRange)] : round)].sort((a, b) => a - b);
   let limit = found[bounds[0]] ?? Infinity, text = rule[key] ?? "no limit", timer;
   const handle = shape("g.handle", { role: "slider", tabindex: 0, "aria-label": "The limit", "data-key": "limit" });
   const attributes = { "aria-valuemin": edges[0], "aria-valuemax": edges.at(-1) };

@@ -7,7 +7,7 @@ import { button, byId } from "./controls.js";
 import { show } from "./dom.js";
 import "./downloads.js";
 import "./editor.js";
-import { setDocument, setText } from "./edits.js";
+import { resume, setText } from "./edits.js";
 import "./histogram.js";
 import "./matrix.js";
 import { notify } from "./notices.js";
@@ -43,7 +43,7 @@ async function start() {
   const kept = saved();
   const hasEdits = kept && (kept.ahead || kept.text !== kept.file.text);
   Object.assign(state, { view: text ? "rule" : "explore" }, kept, !hasEdits && { text, file });
-  await (state.ahead ? setDocument(state.document) : setText(state.text));
+  await resume();
   byId("app").hidden = false;
   change({ ...state });
   if (hasEdits && text && state.text !== text && state.file.stamp === file.stamp) {

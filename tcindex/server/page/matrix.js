@@ -51,7 +51,14 @@ const matrix = panel("matrix", { view: "explore", after: ["slice"], load, draw, 
 async function load() {
   const [sources, targets] = [rows(), columns()];
   const { steps } = sources.length && targets.length ? await ask("matrix", slicing(), { sources, targets }) : {};
-  return { sources, targets, steps };
+  return steps ? { sources: inFlow(sources, steps), targets: inFlow(targets, steps), steps } : {};
+}
+
+// Those that mostly lead come before those that mostly follow, so the usual order lies above the diagonal.
+function inFlow(labels, steps) {
+  const total = (side, label) => steps.reduce((sum, step) => sum + (step[side] === label ? step.cases : 0), 0);
+  const lateness = new Map(labels.map((label) => [label, (total("target", label) + 1) / (total("source", label) + 1)]));
+  return labels.toSorted((a, b) => lateness.get(a) - lateness.get(b));
 }
 
 function draw({ sources, targets, steps }, width) {
@@ -111,7 +118,7 @@ function shade(millis) {
 
 function ruleFor(source, target, step) {
   if (!step) return { pattern: "not_response", source, target };
-  const limits = roundLimits(state.outline.tick_ms);
+  const limits = roundLimits(state.outline.tick_ms).filter((limit) => !duration(limit).includes(" "));
   const limit = limits.find((limit) => limit >= Math.max(2 * step.median_ms, MINUTE)) ?? limits.at(-1);
   return { pattern: "response", source, target, within: duration(limit) };
 }

@@ -36,6 +36,13 @@ export function patternChoices() {
   return [...Object.entries(VERBS), ...others.map((name) => [name, name.replaceAll("_", " ")])];
 }
 
+// Nothing if the rule has more to it than its activities and `within`.
+export function inWords({ pattern, source, target, activity, within, ...more }) {
+  const words = [source, activity, VERBS[pattern], target, within && `within ${within}`].filter(Boolean);
+  const isSimple = Object.hasOwn(VERBS, pattern) && !Object.keys(more).length;
+  return isSimple ? words.map((word) => [word].flat().join(" or ")).join(" ") : null;
+}
+
 // The key that the histogram's handle moves.
 export function limitKey(rule) {
   const keys = ["delta", "within", "at_least", "exactly"].filter((key) => takes(rule, key));
@@ -52,7 +59,7 @@ export function changesFor(rule, pattern) {
     target: rule.target ?? (source === second ? first : second),
     where: rule.source_where,
     source_where: rule.where,
-    within: rule.delta,
+    within: rule.delta ?? (pattern === "duration" && !rule.at_least && !rule.exactly && "1d"),
     delta: rule.within ?? rule.at_least ?? rule.exactly ?? "1d",
     that: `count(${JSON.stringify([source].flat()[0])}) <= 1`,
   };

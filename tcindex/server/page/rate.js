@@ -2,7 +2,7 @@
 
 import { element } from "./dom.js";
 import { askAbout, RULE_OR_CASES, rulePanel } from "./finding.js";
-import { on } from "./state.js";
+import { on, selectedRule } from "./state.js";
 import { counted, number, sentence, share } from "./words.js";
 
 let tried;
@@ -21,12 +21,9 @@ const rate = rulePanel("rate", {
   draw({ problems, rules: [found] = [] }) {
     if (problems) return problems.map((text) => element("p.problem", sentence(text)));
     const { violations, triggered, missing, pending_count: pending } = found;
-    const kinds = missing
-      ? [
-        `: ${number(missing)} where it never came`,
-        missing < violations && `, ${number(violations - missing)} off time`,
-      ]
-      : [];
+    const { at_least, exactly } = selectedRule() ?? {}, rest = violations - missing;
+    const others = rest ? `, and in ${number(rest)} it came ${at_least || exactly ? "off time" : "late"}` : "";
+    const kinds = missing ? `. In ${number(missing)} the partner never came${others}` : "";
     return [
       element(
         "p",

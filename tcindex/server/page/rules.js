@@ -4,16 +4,16 @@ import { ask } from "./api.js";
 import { button, empty, panel, roving } from "./controls.js";
 import { element } from "./dom.js";
 import { lineOf } from "./editor.js";
-import { addRule, inStep } from "./edits.js";
+import { addRule } from "./edits.js";
+import { inWords } from "./patterns.js";
 import { change, judging, on, state } from "./state.js";
 import { share } from "./words.js";
 
-const list = panel("rules", { after: ["document", "slice", "now", "unreadable"], load, draw });
+const list = panel("rules", { after: ["lines", "slice", "now", "unreadable"], load, draw });
 on(["selected", "view"], list.redraw);
 
 async function load() {
-  await inStep();
-  if (state.unreadable) return [];
+  if (state.unreadable || state.ahead) return [];
   try {
     const { rules = [] } = state.document.rules.length
       ? await ask("check", { ...judging(), cases: 0 }, state.text)
@@ -28,8 +28,7 @@ async function load() {
 }
 
 function title(rule, checked) {
-  const sides = [rule.activity, rule.source, rule.target].filter(Boolean).map((side) => [side].flat().join(" or "));
-  return String(rule.name ?? checked?.name ?? `${rule.pattern ?? "combination"}(${sides.join(" → ")})`);
+  return String(rule.name ?? inWords(rule) ?? checked?.name ?? rule.pattern ?? "A combination");
 }
 
 function draw(results) {

@@ -10,6 +10,7 @@ import { changesFor, limitKey, patternChoices, patternOf, takes } from "./patter
 import { change, on, selectedRule, state } from "./state.js";
 
 const LIMITS = { within: "within", at_least: "after at least", exactly: "after exactly", delta: "with δ" };
+const IF_MISSING = [[undefined, "without fail"], ["pass", "if at all"]];
 const view = (view, label) => button(label, () => change({ view }), { class: "plain" });
 
 on(["document", "selected", "unreadable", "outline", "values"], () => {
@@ -45,6 +46,8 @@ function words(rule, shown) {
   const activity = (key, label) =>
     ifTaken(key, () => picker(label, labels, rule[key], (value) => editRule({ [key]: value })));
   const text = (key, label, more) => field(label, rule[key], (value) => editRule({ [key]: value }), more);
+  const missing = () =>
+    picker("If it never comes", IF_MISSING, rule.if_missing, (if_missing) => editRule({ if_missing }), "verb");
   const limit = limitKey(rule);
   const limits = Object.keys(LIMITS).filter((key) => key === limit || key in rule);
   shown.add("pattern");
@@ -61,6 +64,7 @@ function words(rule, shown) {
     ),
     (limit in rule || (limit && (rule.calendar || rule.clock))) &&
     (shown.add("calendar").add("clock"), ["of", clockPicker(rule)]),
+    (limit in rule || "if_missing" in rule) && ifTaken("if_missing", missing),
   ];
 }
 

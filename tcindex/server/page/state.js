@@ -60,3 +60,10 @@ export const selectedRule = () => state.document.rules[state.selected];
 export const fileWith = (rule) => ({ ...state.document, rules: [rule] });
 export const slicing = () => ({ ...state.slice, timezone: state.document.timezone });
 export const judging = () => ({ ...state.slice, now: state.now });
+
+// The wanted attribute if the log has it, else one that probably says who did the work.
+export function attributeOr(wanted) {
+  const { attributes } = state.outline;
+  const likely = attributes.find((name) => /resource|group|role|team|department/i.test(name));
+  return attributes.includes(wanted) ? wanted : likely ?? attributes[0];
+}

@@ -1,7 +1,7 @@
 // Noticing new commits, and changes to the served rule file.
 
 import { ask } from "./api.js";
-import { setText } from "./edits.js";
+import { resume, setText } from "./edits.js";
 import { dismiss, notify } from "./notices.js";
 import { change, state } from "./state.js";
 import { counted, sentence } from "./words.js";
@@ -29,6 +29,7 @@ async function look() {
     notify("index", `The index has changed: it has ${now}, and had ${before}. The figures have been updated.`);
     change({ outline });
   } else if (failing) change({ outline });
+  if (failing) await resume();
   const { name, stamp } = outline.rule_file ?? {};
   if (stamp && stamp !== state.file.stamp && stamp !== offered) await offer(name, stamp);
 }

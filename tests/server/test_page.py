@@ -1,0 +1,206 @@
+"""The page, in a real browser."""
+
+import csv
+import json
+from pathlib import Path
+
+import pytest
+import yaml
+from bench.client import served
+from helpers import EXAMPLE, cli, table
+from selenium.common.exceptions import StaleElementReferenceException
+from selenium.webdriver import ActionChains, Keys
+from selenium.webdriver.common.by import By
+from selenium.webdriver.support.ui import Select, WebDriverWait
+
+import tcindex
+
+MARKUP = "<img src=x onerror=\"document.title='run'\">"
+ASK, ANSWER, TEAM = f"Ask {MARKUP}", "</script><b>Answer", f"<i>team{MARKUP}"
+
+
+class Page:
+    def __init__(self, browser, server):
+        self.browser = browser
+        browser.set_window_size(1400, 1600)
+        browser.execute_cdp_cmd("Browser.setDownloadBehavior", {"behavior": "allow", "downloadPath": str(Path.cwd())})
+        browser.get_log("browser")
+        browser.get(server.address)
+
+    def until(self, test):
+        return WebDriverWait(self.browser, 30, 0.05, [StaleElementReferenceException]).until(lambda _: test())
+
+    def find(self, selector):
+        self.until(lambda: not self.browser.find_elements(By.CSS_SELECTOR, '[aria-busy="true"]'))
+        return self.until(lambda: self.browser.find_element(By.CSS_SELECTOR, selector))
+
+    def shows(self, selector, text):
+        self.until(lambda: text in self.find(selector).text)
+
+    def click(self, selector):
+        self.until(lambda: self.find(selector).click() or True)
+
+    def pick(self, label, text):
+        self.until(lambda: Select(self.find(f'[aria-label="{label}"]')).select_by_visible_text(text) or True)
+
+    def press(self, *keys):
+        ActionChains(self.browser).send_keys(*keys).perform()
+
+    def tab_to(self, selector):
+        self.find(selector)
+        for _ in range(80):
+            if self.browser.execute_script("return document.activeElement.matches(arguments[0])", selector):
+                return
+            self.press(Keys.TAB)
+        pytest.fail(f"the Tab key does not reach {selector}")
+
+    def download(self, name):
+        self.until(Path(name).exists)
+        return name
+
+    def text(self):
+        self.click('[data-key="YAML"]')
+        return self.until(
+            lambda: not self.find("#text").get_property("readOnly") and self.find("#text").get_property("value")
+        )
+
+    def assert_ran_no_markup_and_no_fault(self):
+        assert not self.browser.find_elements(By.TAG_NAME, "img") and self.browser.title != "run"
+        assert [entry for entry in self.browser.get_log("browser") if entry["source"] != "network"] == []
+
+
+@pytest.fixture
+def page(browser):
+    """Case n waits n minutes for its answer. The odd ones belong to TEAM."""
+    log = [
+        (
+            f"{MARKUP}{number}",
+            activity,
+            (number * 1440 + minutes) * 60 * 10**6,
+            {"resource": TEAM if number % 2 else "b"},
+        )
+        for number in range(1, 61)
+        for activity, minutes in ((ASK, 0), (ANSWER, number))
+    ]
+    tcindex.ingest(table(log))
+    with served() as server:
+        yield (page := Page(browser, server))
+        page.assert_ran_no_markup_and_no_fault()
+
+
+def assert_the_download_checks_alike(page):
+    file = page.download("rules.yaml")
+    [rule] = yaml.safe_load(Path(file).read_text("utf-8"))["rules"]
+    limit = int(rule["within"].removesuffix("m"))
+    assert (rule["source"], rule["target"]) == (ASK, ANSWER) and 0 < limit < 59
+    [checked] = json.loads(cli("check", file, "--where", f"resource={TEAM}", "--format", "json").stdout)["rules"]
+    assert checked["violations"] == len([number for number in range(limit + 1, 61) if number % 2])
+    page.shows("#rate", f"{checked['violations']} flagged of the 30 cases")
+    page.shows("#notices", "tcindex check rules.yaml --where")
+    return checked
+
+
+def test_from_the_matrix_to_a_file_by_mouse(page):
+    page.click('.matrix [data-key="0 1"]')
+    page.shows("#rate", "0 flagged of the 60 cases")
+    ActionChains(page.browser).click_and_hold(page.find("#histogram svg")).move_by_offset(-20, 0).perform()
+    page.until(lambda: " 0 flagged" not in page.find("#rate").text)
+    ActionChains(page.browser).release().perform()
+    page.shows("#cases", "the worst first")
+    page.until(lambda: page.find("#breakdown").find_element(By.XPATH, ".//button[contains(., 'team')]").click() or True)
+    page.shows("#slice", TEAM)
+    page.shows("#rate", "of the 30 cases")
+    page.click("#cases li:nth-child(2) button")
+    page.shows("#timeline", f"Case {MARKUP}57")
+    page.shows("#timeline .cited", f"{ANSWER} came 57m after {ASK}")
+    page.click('[data-key="Rule file"]')
+    checked = assert_the_download_checks_alike(page)
+    page.click('[data-key="Findings"]')
+    with open(page.download("findings.csv"), encoding="utf-8-sig") as file:
+        assert sorted(row["case"] for row in csv.DictReader(file)) == checked["cases"]
+    page.click('[data-key="Report"]')
+    assert "Compliance report" in Path(page.download("report.html")).read_text("utf-8")
+
+
+def test_the_same_by_keyboard_alone(page):
+    page.tab_to(".matrix button")
+    page.press(Keys.ARROW_RIGHT, Keys.ENTER)
+    page.tab_to('[role="slider"]')
+    page.press(*[Keys.ARROW_LEFT] * 4)
+    page.shows("#cases", "the limit is 40m")
+    page.tab_to("#breakdown td button")
+    page.press(Keys.ENTER)
+    page.shows("#rate", "10 flagged of the 30 cases")
+    page.tab_to("#cases li button")
+    page.press(Keys.ARROW_DOWN, Keys.ENTER)
+    page.shows("#timeline", f"Case {MARKUP}57")
+    page.tab_to("#search")
+    page.press("43")
+    page.shows("#timeline", f"Case {MARKUP}43")
+    page.tab_to('[data-key="Rule file"]')
+    page.press(Keys.ENTER)
+    assert_the_download_checks_alike(page)
+
+
+def test_a_suggestion_a_condition_a_clock_and_a_period(page):
+    page.click("#suggestions button")
+    page.shows("#rate", "of the 60 cases")
+    page.click("#trend rect.column:last-of-type")
+    page.shows("#rate", "of the 1 case ")
+    page.click('[data-key="Show all cases"]')
+    page.click('[data-key="Add this condition"]')
+    page.shows("#rate", "of the 30 cases")
+    page.pick("Clock", "calendar dates")
+    page.shows("#rules", "1 date")
+    [rule] = yaml.safe_load(page.text())["rules"]
+    assert (rule["source_where"], rule["clock"], rule["within"]) == ({"resource": TEAM}, "dates", "1d")
+    assert "name" not in rule
+
+
+def test_every_pattern_can_be_picked(page):
+    page.click('.matrix [data-key="0 1"]')
+    options = [option.text for option in Select(page.find('[aria-label="Pattern"]')).options]
+    assert len(options) > 30
+    for text in options:
+        page.pick("Pattern", text)
+        assert not page.find("#rule").find_elements(By.CLASS_NAME, "problem"), text
+
+
+def test_edits_survive_pickers_reloads_and_changes_on_disk(browser):
+    tcindex.ingest(EXAMPLE / "january.csv")
+    file = Path("audit.yaml")
+    rule = "{pattern: response, source: Sepsis screen, target: Antibiotics, within: 1h, until: Discharge, tags: [x]}"
+    file.write_text(f"# Ours.\nrules:\n  - {rule}\n")
+    with served(file) as server:
+        page = Page(browser, server)
+        page.shows("#sentence", "until: Discharge")
+        file.write_text(file.read_text().replace("1h", "2h"))
+        page.shows("#notices", "was loaded again")
+        page.pick("Target", "Blood test")
+        page.shows("#rules", "Blood test")
+        browser.refresh()
+        page.shows("#notices", "You have edits")
+        text = page.text()
+        assert yaml.safe_load(text)["rules"] == [yaml.safe_load(rule) | {"within": "2h", "target": "Blood test"}]
+        assert text.startswith("# Ours.\n")
+
+        page.find("#text").send_keys("  - pattern: init\n    activity: Triag")
+        page.shows("#problems", f"Line {len(text.splitlines()) + 2}: The index has no activity 'Triag'")
+        file.write_text("rules: [{pattern: init, activity: Triage}]")
+        page.shows("#notices", "and you have edits here")
+        assert page.find("#text").get_property("value").endswith("Triag")
+        page.click('[data-key="Load it, and drop my edits"]')
+        page.shows("#rules", "Triage starts the case")
+
+        cli("ingest", EXAMPLE / "february.csv")
+        page.shows("#notices", "The index has changed")
+        page.shows("#summary", "120 cases")
+        page.assert_ran_no_markup_and_no_fault()
+    page.shows("#notices", "The server does not answer")
+
+
+def test_a_wrong_token_says_what_to_do(browser, example):
+    with served() as server:
+        page = Page(browser, server)
+        browser.get(server.address + "x")
+        page.shows("#notices", "Use the one in the address")
