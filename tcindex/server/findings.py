@@ -9,6 +9,7 @@ from datetime import date
 from pathlib import Path
 from typing import IO, Any
 
+import numpy as np
 from starlette.responses import Response, StreamingResponse
 
 import tcindex
@@ -52,8 +53,12 @@ def delays(index: tcindex.Index, asked: Asked) -> dict[str, Any]:
     reply |= {"forbids": clause.forbids, "in_dates": clause.in_dates, "unanswered": found.unanswered}
     if not len(found.elapsed_ms):
         return reply | {"edges": [], "counts": []}
-    bins = delay_bins(found.elapsed_ms, _BINS, finest=DAY_MS if clause.in_dates else 1, finely=True)
-    return reply | vars(bins) | {"percentiles": percentiles(found.elapsed_ms)}
+    elapsed, finest = found.elapsed_ms, DAY_MS if clause.in_dates else 1
+    many_at_once = elapsed[len(elapsed) // 4] == 0
+    bins = delay_bins(elapsed, _BINS, [finest] if many_at_once else [], finest, finely=True)
+    fitting = elapsed[elapsed.searchsorted(clause.low) : elapsed.searchsorted(clause.high, "right")]
+    inside = np.diff(fitting.searchsorted(bins.edges)).tolist()
+    return reply | vars(bins) | {"inside": inside, "percentiles": percentiles(elapsed)}
 
 
 def trend(index: tcindex.Index, asked: Asked) -> dict[str, Any]:

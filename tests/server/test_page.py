@@ -2,13 +2,14 @@
 
 import csv
 import json
+from contextlib import suppress
 from pathlib import Path
 
 import pytest
 import yaml
 from bench.client import served
 from helpers import EXAMPLE, cli, table
-from selenium.common.exceptions import StaleElementReferenceException
+from selenium.common.exceptions import StaleElementReferenceException, TimeoutException
 from selenium.webdriver import ActionChains, Keys
 from selenium.webdriver.common.by import By
 from selenium.webdriver.support.ui import Select, WebDriverWait
@@ -35,7 +36,12 @@ class Page:
         return self.until(lambda: self.browser.find_element(By.CSS_SELECTOR, selector))
 
     def shows(self, selector, text):
-        self.until(lambda: text in self.find(selector).text)
+        with suppress(TimeoutException):
+            self.until(lambda: text in self.find(selector).text)
+            return
+        pytest.fail(
+            f"{selector} does not show {text!r}, on this page:\n{self.browser.find_element(By.TAG_NAME, 'body').text}"
+        )
 
     def click(self, selector):
         self.until(lambda: self.find(selector).click() or True)
@@ -151,7 +157,7 @@ def test_a_suggestion_a_condition_a_clock_and_a_period(page):
     page.click('[data-key="Add this condition"]')
     page.shows("#rate", "of the 30 cases")
     page.pick("Clock", "calendar dates")
-    page.shows("#rules", "1 date")
+    page.shows("#rules", "within 1 day")
     [rule] = yaml.safe_load(page.text())["rules"]
     assert (rule["source_where"], rule["clock"], rule["within"]) == ({"resource": TEAM}, "dates", "1d")
     assert "name" not in rule

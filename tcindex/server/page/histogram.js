@@ -32,29 +32,25 @@ function draw(found, width) {
     const bin = Math.max(0, Math.min(edges.findLastIndex((edge) => edge <= millis), counts.length - 1));
     return LEFT + step * (bin + Math.max(0, Math.min(1, (millis - edges[bin]) / (edges[bin + 1] - edges[bin]))));
   };
-  const short = (millis) => (rule.calendar ? limitText(millis, rule) : duration(millis));
+  const short = (millis) => (millis === 1 ? "over 0" : rule.calendar ? limitText(millis, rule) : duration(millis));
   const bars = shape("g");
   const plot = frame(width, number(top), edges.slice(0, -1).map(short), 52, "Histogram of the delays", bars);
 
-  function colour(window) {
-    const [low, high] = [window.at_least ?? 0, window.within ?? Infinity];
-    const cuts = [LEFT, xOf(low), high === Infinity ? width : xOf(high), width];
-    show(
-      bars,
-      counts.map((count, bin) => {
-        const [left, height] = [LEFT + bin * step, count && Math.max(2, (count / top) * (FLOOR - TOP))];
-        const title = `${short(edges[bin])} to ${short(edges[bin + 1])}: ${number(count)}`;
-        return [0, 1, 2].map((part) => {
-          const [from, to] = [Math.max(left, cuts[part]), Math.min(left + step - 1, cuts[part + 1])];
-          const look = (part === 1) === found.forbids ? "breaks" : "keeps";
-          return to > from &&
-            shape(`rect.${look}`, { x: from, y: FLOOR - height, width: to - from, height }, shape("title", title));
-        });
-      }),
-    );
+  // `inside` has, for each bin, how many of its delays lie in the rule's window.
+  function colour(inside) {
+    const heightOf = (count) => count && Math.max(2, (count / top) * (FLOOR - TOP));
+    const looks = found.forbids ? ["keeps", "breaks"] : ["breaks", "keeps"];
+    const bar = (count, bin) => {
+      const title = `${short(edges[bin])} to ${short(edges[bin + 1])}: ${number(count)}`;
+      const box = (height) => ({ x: LEFT + bin * step, y: FLOOR - height, width: step - 1, height });
+      return [count, inside[bin]].map((part, at) =>
+        shape(`rect.${looks[at]}`, box(heightOf(part)), shape("title", title))
+      );
+    };
+    show(bars, counts.map(bar));
   }
 
-  colour(found);
+  colour(found.inside);
   if (limitKey(rule)) addHandle(plot, found, xOf, colour);
   const total = counts.reduce((sum, count) => sum + count);
   return [
@@ -69,6 +65,14 @@ function draw(found, width) {
       limitKey(rule) && "Drag the limit.",
     ),
   ];
+}
+
+// While the limit moves, a bin's delays are taken to be spread evenly.
+function estimated({ edges, counts, at_least, within }) {
+  return counts.map((count, bin) => {
+    const overlap = Math.min(edges[bin + 1], (within ?? Infinity) + 1) - Math.max(edges[bin], at_least ?? 0);
+    return Math.round((count * Math.max(0, overlap)) / (edges[bin + 1] - edges[bin]));
+  });
 }
 
 function addHandle(plot, found, xOf, colour) {
@@ -101,7 +105,7 @@ function addHandle(plot, found, xOf, colour) {
     if (to === undefined || to === limit) return;
     [limit, text] = [to, limitText(to, found.in_dates ? { clock: "dates" } : rule)];
     place();
-    colour({ ...found, ...Object.fromEntries(bounds.map((bound) => [bound, to])) });
+    colour(estimated({ ...found, ...Object.fromEntries(bounds.map((bound) => [bound, to])) }));
     tryOut(edited(keys()));
   }
   // A limit in months counts dates without saying so.

@@ -5,17 +5,10 @@ import { button, byId, empty, panel, roving } from "./controls.js";
 import { element, show } from "./dom.js";
 import { addRule } from "./edits.js";
 import { on, slicing, state } from "./state.js";
-import { counted, DAY, duration, HOUR, MINUTE, number, roundLimits } from "./words.js";
+import { counted, duration, MINUTE, number, roundLimits } from "./words.js";
 
 const SIDE = 20;
-const SHADES = [
-  [MINUTE, "#f0c75e", "under 1m"],
-  [HOUR, "#a5c46a", "1h"],
-  [DAY, "#4fae93", "1d"],
-  [7 * DAY, "#3389a6", "7d"],
-  [60 * DAY, "#3a5a9b", "60d"],
-  [Infinity, "#402a68", "longer"],
-];
+const SHADES = ["#f0c75e", "#a5c46a", "#4fae93", "#3389a6", "#3a5a9b", "#402a68"];
 
 // One side of the matrix: a filter, and a window on the activities that pass it, the commonest first.
 function axis(name) {
@@ -65,7 +58,7 @@ function draw({ sources, targets, steps }, width) {
   if (!state.outline.events) return empty("The index has no events yet. Add a log with `tcindex ingest`.");
   if (!steps) return empty("No activity matches. Shorten the filter.");
   const found = new Map(steps.map((step) => [JSON.stringify([step.source, step.target]), step]));
-  const most = Math.max(...steps.map((step) => step.cases));
+  const most = Math.max(...steps.map((step) => step.cases)), shades = shadesFor(steps);
   const reading = element("p.quiet", { id: "reading" }, "Point at a square, or move with the arrow keys.");
   const heading = (label, scope) => element("th", { scope, title: label }, element("span", label));
   const [across, down] = [targets.map((label) => heading(label, "col")), sources.map((label) => heading(label, "row"))];
@@ -82,8 +75,9 @@ function draw({ sources, targets, steps }, width) {
       show(reading, `${text}.`);
       for (const th of [...across, ...down]) th.classList.toggle("lit", th === across[column] || th === down[row]);
     };
+    const { background } = shades.find(({ upTo }) => (step?.median_ms ?? 0) <= upTo);
     const size = step && `${18 + 82 * Math.sqrt(step.cases / most)}%`;
-    const mark = step && element("i", { style: { width: size, height: size, background: shade(step.median_ms) } });
+    const mark = step && element("i", { style: { width: size, height: size, background } });
     const onclick = () => addRule(ruleFor(source, target, step));
     return element("button", {
       "aria-label": text,
@@ -104,7 +98,7 @@ function draw({ sources, targets, steps }, width) {
   const room = width - Math.min(215, 7 * longest(sources)) - 72;
   table.style.setProperty("--cell", `${Math.max(20, Math.min(40, Math.floor(room / targets.length) - 1))}px`);
   table.style.setProperty("--labels", `${Math.min(158, 14 + 5.6 * longest(targets))}px`);
-  const key = SHADES.map(([, background, text]) => element("span", element("i", { style: { background } }), text));
+  const key = shades.map(({ background, text }) => element("span", element("i", { style: { background } }), text));
   return [
     element("div.scroll", roving(table, cells.flat(), targets.length)),
     element("p.legend.quiet", "Larger: more cases. Typical delay:", key),
@@ -112,13 +106,23 @@ function draw({ sources, targets, steps }, width) {
   ];
 }
 
-function shade(millis) {
-  return SHADES.find(([below]) => millis < below)[1];
+const plainLimits = () => roundLimits(state.outline.tick_ms).filter((limit) => !duration(limit).includes(" "));
+
+// Round bounds that give each shade about as many squares, since one log runs in minutes and another in years.
+function shadesFor(steps) {
+  const medians = steps.map((step) => step.median_ms).sort((a, b) => a - b), limits = plainLimits();
+  const quantile = (at) => medians[Math.floor((medians.length * (at + 1)) / SHADES.length)] ?? Infinity;
+  const bounds = [...new Set(SHADES.map((_, at) => limits.find((limit) => limit >= quantile(at)) ?? Infinity))];
+  return bounds.map((upTo, at) => ({
+    upTo,
+    background: SHADES[Math.round((at * (SHADES.length - 1)) / Math.max(bounds.length - 1, 1))],
+    text: upTo === Infinity ? "longer" : `up to ${duration(upTo)}`,
+  }));
 }
 
 function ruleFor(source, target, step) {
   if (!step) return { pattern: "not_response", source, target };
-  const limits = roundLimits(state.outline.tick_ms).filter((limit) => !duration(limit).includes(" "));
+  const limits = plainLimits();
   const limit = limits.find((limit) => limit >= Math.max(2 * step.median_ms, MINUTE)) ?? limits.at(-1);
   return { pattern: "response", source, target, within: duration(limit) };
 }
