@@ -5,6 +5,7 @@ from __future__ import annotations
 import errno
 import secrets
 import socket
+import sys
 import warnings
 from collections.abc import Callable
 from contextlib import suppress
@@ -32,6 +33,8 @@ def serve(index: Path | None, rules: Path | None, host: str, port: int, announce
             )
         # A rule's warnings are in each reply.
         warnings.simplefilter("ignore", UserWarning)
+        # A request gives up the interpreter hundreds of times, and waits this long for a busy one each time.
+        sys.setswitchinterval(0.0005)
         app = application(opened, rule_file, token, host)
         reachable = "127.0.0.1" if ip_address(address).is_unspecified else host
         announce(f"http://{f'[{reachable}]' if ':' in reachable else reachable}:{port}/?token={token}")

@@ -17,7 +17,7 @@ import "./slice.js";
 import { change, on, saved, state } from "./state.js";
 import "./suggestions.js";
 import "./trend.js";
-import { watch } from "./watch.js";
+import { fileText, watch } from "./watch.js";
 import { counted, number, sentence } from "./words.js";
 
 const VIEWS = { explore: "Explore", rule: "Rule", yaml: "YAML" };
@@ -37,7 +37,7 @@ on(["outline"], () => {
 });
 
 async function start() {
-  const [outline, patterns, { text }] = await Promise.all(["index", "patterns", "rules"].map((path) => ask(path)));
+  const [outline, patterns, text = ""] = await Promise.all([ask("index"), ask("patterns"), fileText()]);
   Object.assign(state, { outline, patterns });
   const file = { text, stamp: outline.rule_file?.stamp ?? null };
   const kept = saved();

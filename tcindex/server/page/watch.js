@@ -34,10 +34,21 @@ async function look() {
   if (stamp && stamp !== state.file.stamp && stamp !== offered) await offer(name, stamp);
 }
 
+// Nothing, and a notice, if it cannot be read.
+export async function fileText() {
+  try {
+    return (await ask("rules")).text;
+  } catch (refusal) {
+    if (refusal.status !== 400) throw refusal;
+    notify("file", sentence(refusal.message));
+  }
+}
+
 async function offer(name, stamp) {
-  const file = { stamp, text: (await ask("rules")).text };
-  const load = () => (change({ file }), setText(file.text));
   offered = stamp;
+  const file = { stamp, text: await fileText() };
+  if (file.text === undefined) return;
+  const load = () => (change({ file }), setText(file.text));
   if ([state.file.text, state.text].includes(file.text)) return change({ file });
   if (state.text !== state.file.text || state.ahead) {
     const choices = { "Load it, and drop my edits": load, "Keep my edits": () => change({ file }) };
