@@ -10,9 +10,9 @@ import numpy as np
 from tcindex.engine.binding import activity_id
 from tcindex.engine.context import Context
 from tcindex.engine.tracesets import SegmentTraces
-from tcindex.model.arrays import Array, changes
+from tcindex.engine.waits import waits_by_case
+from tcindex.model.arrays import Array
 from tcindex.model.times import ENDLESS
-from tcindex.rules.conditions import Selector
 from tcindex.store import layout
 
 
@@ -47,15 +47,5 @@ def _shortest_waits(source: str, target: str, context: Context) -> Iterator[tupl
         yield number, ENDLESS - counting_down, cases
     for number, segment in context.segments.items():
         if number not in covered and a in segment.info.cases_with and b in segment.info.cases_with:
-            yield number, *_from_traces(source, target, SegmentTraces(context, segment))
-
-
-def _from_traces(source: str, target: str, traces: SegmentTraces) -> tuple[Array, Array]:
-    sources, targets = traces.select(Selector((source,))), traces.select(Selector((target,)))
-    following = targets.at.searchsorted(sources.at, "right")
-    linked = (following < len(targets.at)) & (targets.trace.take(following, mode="clip") == sources.trace)
-    at, cases = sources.only(linked)
-    tick = traces.context.tick_ms * 1000
-    waits = traces.times.take(targets.at.take(following[linked])) // tick - traces.times.take(at) // tick
-    heads = np.flatnonzero(changes(cases))
-    return np.minimum.reduceat(waits, heads), cases[heads]
+            waits, cases = waits_by_case(SegmentTraces(context, segment), source, target, True, np.minimum)
+            yield number, waits[waits < ENDLESS], cases[waits < ENDLESS]

@@ -5,7 +5,7 @@ from __future__ import annotations
 import asyncio
 import logging
 from collections.abc import AsyncIterator, Callable, Collection
-from contextlib import ExitStack, asynccontextmanager, suppress
+from contextlib import asynccontextmanager, suppress
 from functools import partial
 from importlib import resources
 from pathlib import PurePath
@@ -95,8 +95,7 @@ async def _call(index: tcindex.Index, answering: Answering, parameters: Collecti
 def _answer(index: tcindex.Index, answering: Answering, parameters: Collection[str], asked: Asked) -> Response:
     status = 503
     try:
-        with ExitStack() as stack:
-            held = stack.enter_context(index.snapshot())
+        with index.snapshot() as held:
             status = 400
             asked.refuse_others(parameters)
             reply, revision = answering(held, asked), held.outline().revision

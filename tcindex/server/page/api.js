@@ -2,7 +2,7 @@
 
 const token = new URLSearchParams(location.search).get("token") ?? "";
 
-export class Refusal extends Error {
+class Refusal extends Error {
   constructor(status, problems) {
     super(problems.join(" "));
     Object.assign(this, { status, problems });
