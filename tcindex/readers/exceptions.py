@@ -25,9 +25,18 @@ from tcindex.readers.times.timestamps import TimeParser, Unsettled
 
 # The readers find a header by the columns that are named for a log's three roles.
 _OPTIONS = ReadOptions(columns={"case": "case", "activity": "rule", "timestamp": "reason"})
+_LIKE_EXPIRES = r"^(expir|until$|valid.?(until|to|through)$)"
 
 
 def read_exceptions(path: str, zone: tzinfo) -> list[Exemption]:
+    try:
+        return _read(path, zone)
+    except Error as error:
+        # That flag belongs to ingest.
+        raise Error(re.sub(r"(?<=\. )[^.]*--encoding.*", "Save it as CSV in UTF-8, or as xlsx.", str(error))) from None
+
+
+def _read(path: str, zone: tzinfo) -> list[Exemption]:
     rows: list[Exemption] = []
     for source in sources_in_file(path, None):
         summary = FileSummary(source.name)
@@ -46,6 +55,11 @@ def _rows(batch: Batch, times: TimeParser, zone: tzinfo, file: str) -> Iterator[
         raise Error(
             f"{file} has no column {listed(lacking)}; it has {listed(batch.columns)}. "
             "An exceptions file has rule, case, reason and perhaps expires."
+        )
+    if "expires" not in columns and (like := [name for name in columns if re.search(_LIKE_EXPIRES, name)]):
+        raise Error(
+            f"{file} has the column {shown(like[0])}, but none named expires, so its exceptions would hold for ever. "
+            "Rename it to expires, or add an empty column of that name."
         )
     table = pl.DataFrame({name: text_of(columns[name], name, whole_floats=True) for name in ("rule", "case", "reason")})
     rows = table["reason"].is_not_null().arg_true()

@@ -136,3 +136,8 @@ def test_picking_rules():
     assert [result.name for result in checked(rules, tags="sox", names=[NAME])] == [NAME, f"{NAME} #2"]
     with pytest.raises(tcindex.RuleError, match="Did you mean 'weekly'"):
         checked(rules, tags="weakly")
+
+
+def test_a_misnamed_expiry_does_not_make_an_exception_permanent():
+    with pytest.raises(tcindex.Error, match="Rename it to expires"):
+        checked(exceptions=save([["rule", "case", "reason", "Expiry date"], [NAME, "007", "x", "2020-01-31"]]))
