@@ -66,10 +66,11 @@ def discover(
         )
     with printing():
         found.write(output, format)
-    if output:
-        leads = sum(bool(exceptions) for exceptions, _ in found.counts.values())
+    if output or found.left_out:
+        flagging = sum(bool(exceptions) for exceptions, _ in found.counts.values())
         more = f" {found.left_out:,} more were left out; --top changes that." if found.left_out else ""
-        tell(f"Found {counted(len(found), 'rule')}, {leads:,} with exceptions.{more} Next: tcindex check {output}")
+        advice = f" Next: tcindex check {output}" if output else ""
+        tell(f"Found {counted(len(found), 'rule')}, {flagging:,} with exceptions.{more}{advice}")
 
 
 def serve(

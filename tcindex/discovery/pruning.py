@@ -18,7 +18,7 @@ _PREFERENCE = (
     *("chain_response", "chain_precedence", "alternate_response", "alternate_precedence", "response", "precedence"),
     *("four_eyes", "init", "end", "existence", ONCE, "duration", "not_co_existence", "not_response"),
 )
-_FEW = 0.025
+_LEAD_RATE = 0.025
 _CROWD = 3
 
 
@@ -28,7 +28,7 @@ def ranked(habits: list[Habit]) -> list[Habit]:
     def rank(habit: Habit) -> tuple[object, ...]:
         if not len(habit.exceptions):
             return 2, habit.pattern == ONCE, -habit.triggered, *_merit(habit)
-        is_lead = habit.rate <= _FEW and habit.late != "tail"
+        is_lead = habit.rate <= _LEAD_RATE and habit.late != "tail"
         # One exception more, so that a rate from few cases counts for less.
         return int(not is_lead), (len(habit.exceptions) + 1) / habit.triggered, *_merit(habit)
 
