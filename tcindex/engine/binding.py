@@ -87,9 +87,6 @@ class _Binder:
 
     def check(self, mentioned: Mentions) -> list[str]:
         """Note the problems, and give the doubts."""
-        labels = mentioned.only_activities
-        if labels is not None and labels <= self.activities and self.context.tick_ms == 1:
-            return []
         found, unknown = list(mentioned.doubts), []
         for place, label in mentioned.activities:
             if label not in self.activities:

@@ -4,7 +4,6 @@ from __future__ import annotations
 
 from collections.abc import Iterator
 from dataclasses import dataclass
-from functools import cached_property
 from weakref import WeakKeyDictionary
 
 from tcindex.model.times import ENDLESS, as_instant
@@ -30,12 +29,6 @@ class Mentions:
     needs: list[tuple[str, tuple[str, ...], str]]
     """Activities, and an attribute that the rule reads of them."""
     doubts: list[str]
-
-    @cached_property
-    def only_activities(self) -> frozenset[str] | None:
-        """Their labels, if nothing else but the lengths needs looking at."""
-        others = self.attributes or self.comparisons or self.needs or self.doubts
-        return None if others else frozenset(label for _, label in self.activities)
 
 
 _known: WeakKeyDictionary[Node, Mentions] = WeakKeyDictionary()
