@@ -11,7 +11,6 @@ from typing import Any, Self
 
 import numpy as np
 
-from tcindex.discovery.habits import Bar
 from tcindex.discovery.suggestions import Suggestions
 from tcindex.engine import routine
 from tcindex.engine.answers import answer
@@ -150,6 +149,7 @@ class Index:
         where: Mapping[str, Any] | None = None,
     ) -> Suggestions:
         """The rules that nearly all cases keep, ready for `check`. The keywords are the flags of `tcindex discover`."""
+        from tcindex.discovery.habits import Bar
         from tcindex.discovery.search import Search
 
         focus, families = (some_texts(texts) if texts else () for texts in (activities, also))

@@ -5,15 +5,18 @@ from __future__ import annotations
 import json
 from collections.abc import Iterator
 from dataclasses import dataclass, field
+from typing import TYPE_CHECKING
 
-from tcindex.discovery.declare import declare_lines
-from tcindex.discovery.habits import Habit
 from tcindex.errors import Error
 from tcindex.model.texts import counted
 from tcindex.output.files import Target, choose_format, replacing, write_text
 from tcindex.output.wording import visible
 from tcindex.rules.model import RuleSet, plan_of
 from tcindex.rules.writing import as_yaml
+
+# Every command loads this module, and only one needs the rest of discovery.
+if TYPE_CHECKING:
+    from tcindex.discovery.habits import Habit
 
 FORMATS = {".yaml": "yaml", ".yml": "yaml", ".json": "json", ".decl": "decl"}
 
@@ -40,6 +43,8 @@ class Suggestions(RuleSet):
         if form == "json":
             text = json.dumps(self.to_dict(), ensure_ascii=False, indent=2) + "\n"
         elif form == "decl":
+            from tcindex.discovery.declare import declare_lines
+
             text = "\n".join([*self._head(), "", *declare_lines(self._named(), bool(self.closed_by)), ""])
         else:
             text = str(self)
