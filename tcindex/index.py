@@ -191,8 +191,8 @@ class Index:
     def outline(self) -> Outline:
         """The revision, which changes with every commit, and the counts that need no trace."""
         with self._snapshot() as snapshot:
-            events = sum(sum(info.event_counts) for info in snapshot.catalog.segments.values())
-            return Outline(snapshot.catalog.revision, snapshot.case_count, events, snapshot.settings.granularity)
+            catalog = snapshot.catalog
+            return Outline(catalog.revision, catalog.case_count, catalog.event_count, catalog.settings.granularity)
 
     def follows(
         self,

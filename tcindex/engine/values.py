@@ -12,7 +12,7 @@ import numpy as np
 from tcindex.engine.binding import require_attribute
 from tcindex.engine.context import Context
 from tcindex.engine.operands import NO_TIME, Dictionary
-from tcindex.engine.stats import activity_counts, time_range
+from tcindex.engine.stats import time_range
 from tcindex.engine.tracesets import SegmentTraces
 from tcindex.errors import Error
 from tcindex.model.arrays import changes
@@ -76,7 +76,7 @@ def attribute_values(name: str, context: Context, most: int | None) -> Attribute
         kind=kind,
         events=events.total(),
         cases=carrying,
-        coverage=events.total() / max(sum(activity_counts(context.snapshot)[0].values()), 1),
+        coverage=events.total() / max(context.catalog.event_count, 1),
         activities={context.catalog.activities[number - 1]: int(activities[number]) for number in carriers},
         distinct=len(order),
         minimum=least,

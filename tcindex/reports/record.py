@@ -7,7 +7,6 @@ from typing import Any
 from tcindex.engine.answers import Run
 from tcindex.engine.context import Context
 from tcindex.engine.setting import Setting
-from tcindex.engine.stats import activity_counts
 from tcindex.model.times import from_micros, local_text
 from tcindex.rules import kinds
 from tcindex.rules.writing import as_document
@@ -25,7 +24,7 @@ def record(run: Run, context: Context) -> dict[str, Any]:
         "index": run.reader.path.name,
         "revision": run.revision,
         "cases": context.snapshot.case_count,
-        "events": sum(activity_counts(context.snapshot)[0].values()),
+        "events": context.catalog.event_count,
         "timezone": str(setting.zone),
         "now": now,
         "slice": {"since": since, "before": before, "where": where},

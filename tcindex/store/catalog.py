@@ -61,6 +61,10 @@ class Catalog:
         return {label: number for number, label in enumerate(self.activities, 1)}
 
     @property
+    def event_count(self) -> int:
+        return sum(sum(info.event_counts) for info in self.segments.values())
+
+    @property
     def case_count(self) -> int:
         return sum(info.cases for info in self.segments.values())
 
