@@ -56,6 +56,8 @@ class Reading:
     incomplete: set[str] = field(default_factory=set)
     other_times: list[str] = field(default_factory=list)
     filtered: int = 0
+    skipped: int = 0
+    """The bad rows that were left out."""
     all_bad: bool = False
     """Whether it has rows, and every one was skipped. A log without rows is merely empty."""
 
@@ -125,7 +127,8 @@ class LogReader:
             yield events
             progress(f"reading {summary.name}: {summary.rows:,} rows", batch.share)
         self._conclude(reading, maker, activities)
-        reading.all_bad = self.bad_rows.count > bad_before and not maker.some_good
+        reading.skipped = self.bad_rows.count - bad_before
+        reading.all_bad = reading.skipped > 0 and not maker.some_good
         if self.lifecycle != "ignore" and summary.rows and not {"lifecycle", "start"} & summary.columns.keys():
             note(summary, "no lifecycle column was found, so every event counts as complete (see --lifecycle-column)")
 

@@ -7,7 +7,7 @@ import os
 from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
 from functools import cached_property
-from typing import Any
+from typing import Any, NamedTuple
 
 from tcindex.model.settings import Settings
 from tcindex.store import layout
@@ -44,6 +44,15 @@ class SegmentInfo:
         return frozenset(self.unpaired)
 
 
+class Skip(NamedTuple):
+    """Counts the bad rows that were left out of a file which has not been ingested again since."""
+
+    ingest: int
+    file: int
+    """Its place among the files in that ingest's record."""
+    rows: int
+
+
 @dataclass
 class Catalog:
     settings: Settings
@@ -61,8 +70,13 @@ class Catalog:
     ingest_count: int = 0
     unrecorded: bool = False
     """Whether it has had ingests that were not recorded, as in format 1."""
+    skips: list[Skip] = field(default_factory=list)
     format_version: int = layout.FORMAT_VERSION
-    """Of the file that it was read from."""
+    """The format of the file that it was read from."""
+
+    @property
+    def is_outdated(self) -> bool:
+        return self.format_version < layout.FORMAT_VERSION
 
     @cached_property
     def activity_ids(self) -> dict[str, int]:
@@ -95,18 +109,20 @@ _STATE_FIELDS = (
     "remembered",
     "ingest_count",
     "unrecorded",
+    "skips",
 )
 
 
 def read_state(txn: Any, databases: dict[str, Any]) -> bytes:
-    """It has the revision, so no two catalogs share it."""
+    """Return the catalog's main record. It has the revision, so no two catalogs share it."""
     return unseal(txn.get(b"state", db=databases[layout.META]), "the index's settings record")
 
 
 def read_catalog(txn: Any, databases: dict[str, Any]) -> Catalog:
     state = json.loads(read_state(txn, databases))
-    # Format 1 lacks these.
-    state = {"ingest_count": 0, "unrecorded": state["case_counter"] > 0} | state
+    # Earlier formats lack these.
+    state = {"ingest_count": 0, "unrecorded": state["case_counter"] > 0, "skips": []} | state
+    state["skips"] = [Skip(*skip) for skip in state["skips"]]
     activities = [
         unseal(txn.get(NUMBER_KEY.pack(number), db=databases[layout.ACTIVITIES]), "an activity label").decode()
         for number in range(1, state["activity_counter"] + 1)
@@ -130,7 +146,7 @@ def write_format(txn: Any, databases: dict[str, Any]) -> None:
 
 def write_catalog(txn: Any, databases: dict[str, Any], catalog: Catalog, stored: Catalog | None) -> None:
     """Write what differs from `stored`, the catalog that the file holds."""
-    if stored is None or stored.format_version < layout.FORMAT_VERSION:
+    if stored is None or stored.is_outdated:
         write_format(txn, databases)
     stored = stored or Catalog(catalog.settings)
     known = len(stored.activities)

@@ -13,12 +13,15 @@ class File(TypedDict):
     name: str
     sha256: str | None
     rows: int
+    """All its rows, the skipped ones included."""
+    skipped: int | None
+    """The bad rows that were left out. Formats before 3 did not count them, here or in `rows`."""
 
 
 class Ingest(TypedDict):
     id: str
     time: str
-    """Of its last commit: ISO 8601, in UTC."""
+    """When it last committed, as ISO 8601 in UTC."""
     files: list[File]
     flags: dict[str, Any]
     counts: dict[str, int]
@@ -30,7 +33,11 @@ def _key(number: int) -> bytes:
 
 def read_ingest(txn: Any, databases: dict[str, Any], number: int) -> Ingest:
     record = txn.get(_key(number), db=databases[layout.META])
-    return json.loads(layout.unseal(record, f"the record of ingest {number + 1}"))
+    ingest: Ingest = json.loads(layout.unseal(record, f"the record of ingest {number + 1}"))
+    could_skip = "skip_bad_rows" in ingest["flags"] or "bad_rows" in ingest["flags"]
+    for file in ingest["files"]:
+        file.setdefault("skipped", None if could_skip else 0)
+    return ingest
 
 
 def write_ingest(txn: Any, databases: dict[str, Any], number: int, ingest: Ingest) -> None:

@@ -12,7 +12,7 @@ from zlib_ng.zlib_ng import crc32
 from tcindex.errors import DamageError
 from tcindex.model.arrays import Array, unsigned_for
 
-FORMAT_VERSION = 2
+FORMAT_VERSION = 3
 
 DATA_FILE = "data.mdb"
 LOCK_FILE = "lock.mdb"

@@ -115,7 +115,7 @@ class Job:
         for reading in readings:
             change.name_attributes(reading.summary.attributes)
             # A mere rerun must not take an index to a format that earlier versions refuse.
-            rerun = tally.changes == Changes() and catalog.format_version == 1 and not self.options.drop
+            rerun = tally.changes == Changes() and catalog.is_outdated and not self.options.drop
             catalog.remembered = remember(catalog.remembered, replace(reading, layout=Layout()) if rerun else reading)
             lacks_resource = reading.summary.rows and reading.shape.kind == "events" and not reading.resource_column
             if catalog.resource_columns and lacks_resource:
@@ -123,10 +123,10 @@ class Job:
             if reading.resource_column not in (None, *catalog.resource_columns):
                 catalog.resource_columns.append(str(reading.resource_column))
         learnt = self._review(readings, tally, catalog.remembered, catalog.event_count == catalog.case_count)
-        if tally.changes != Changes():
+        if changed := tally.changes != Changes():
             catalog.remembered |= learnt
-            (total := replace(self.tally)).add(tally)
-            self.recorder.record(change, [reading.summary.rows for reading in readings], total.changes)
+        (total := replace(self.tally)).add(tally)
+        self.recorder.record(change, readings, total.changes, changed)
         self.readings += readings
         progress("committing", 1)
 

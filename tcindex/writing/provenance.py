@@ -21,17 +21,21 @@ import polars as pl
 
 from tcindex.model.changes import Changes
 from tcindex.readers.formats.sources import Source
+from tcindex.readers.log_reader import Reading
 from tcindex.readers.sql.urls import without_passwords
+from tcindex.store.catalog import Skip
 from tcindex.store.ingests import File, Ingest
 from tcindex.store.transaction import Transaction
 
+_TABLE = "a table"
+_NAMELESS = (_TABLE, "standard input")
 _ERASED = "…"
 _SHORT_VALUE = 3
 """A value of up to so many characters is part of too many other words to be erased inside them."""
 
 
 class Recorder:
-    """One job's record. A job that commits many times keeps it up to date."""
+    """Writes one job's entry in the record of ingests. A job that commits many times keeps it up to date."""
 
     def __init__(self, flags: dict[str, Any]) -> None:
         flags = flags | {"query": without_passwords(str(flags["query"]))} if "query" in flags else flags
@@ -51,7 +55,7 @@ class Recorder:
         self._logs = [
             [(file.name, _file_of(file)) for file in (*log.inputs, log)]
             if isinstance(log, Source)
-            else [("a table", None)]
+            else [(_TABLE, None)]
             for log in logs
         ]
         self._hashes, self._hashing = {}, None
@@ -60,15 +64,17 @@ class Recorder:
             self._hashing = Thread(target=_hash_files, args=(paths, self._hashes), daemon=True)
             self._hashing.start()
 
-    def record(self, change: Transaction, rows: Sequence[int], changes: Changes) -> None:
-        """`rows` are those of each log in this run, and `changes` the job's totals so far."""
+    def record(self, change: Transaction, readings: Sequence[Reading], changes: Changes, changed: bool) -> None:
+        """Put the job on the record, if this commit `changed` any event or the count of skipped rows.
+
+        `readings` are those of this commit, and `changes` the job's totals so far.
+        """
         if self._hashing:
             self._hashing.join()
-        files = [
-            File(name=_portable(name), sha256=self._hash_of(path), rows=count if place == len(named) else 0)
-            for named, count in zip(self._logs, rows, strict=True)
-            for place, (name, path) in enumerate(named, 1)
-        ]
+        files = []
+        for (*inputs, (name, path)), reading in zip(self._logs, readings, strict=True):
+            files += [self._file(*behind, rows=0, skipped=0) for behind in inputs]
+            files.append(self._file(name, path, reading.summary.rows + reading.skipped, reading.skipped))
         now = datetime.now(UTC).strftime("%Y-%m-%dT%H:%M:%SZ")
         ingest = Ingest(id=self._id, time=now, files=files, flags=self._flags, counts=asdict(changes))
         # If our last commit failed, its number may have gone to another ingest.
@@ -76,22 +82,49 @@ class Recorder:
         if earlier and earlier["id"] == self._id:
             # Its texts stay as they are stored, since `forget` may have erased some between two commits.
             ingest["flags"], ingest["files"] = earlier["flags"], earlier["files"]
-            for file, count in zip(ingest["files"], rows, strict=False):
-                file["rows"] += count
+            for total, file in zip(ingest["files"], files, strict=False):
+                total["rows"] += file["rows"]
+                total["skipped"] = (total["skipped"] or 0) + (file["skipped"] or 0)
         else:
             self._number = None
-        self._number = change.put_ingest(ingest, self._number)
+
+        skipped = {place: count for place, file in enumerate(ingest["files"]) if (count := file["skipped"])}
+        replaced = self._skips_replaced_by(ingest["files"], change)
+        if changed or sorted(skipped.values()) != sorted(skip.rows for skip in replaced):
+            self._number = number = change.put_ingest(ingest, self._number)
+            others = [skip for skip in change.catalog.skips if skip not in replaced]
+            change.catalog.skips = others + [Skip(number, place, count) for place, count in skipped.items()]
+
+    def _file(self, name: str, path: str | None, rows: int, skipped: int) -> File:
+        return File(name=_portable(name), sha256=self._hash_of(path), rows=rows, skipped=skipped)
+
+    def _skips_replaced_by(self, files: list[File], change: Transaction) -> set[Skip]:
+        """Return the counts of skipped rows that earlier ingests of these files, or this job's last commit, left."""
+        if not (skips := change.catalog.skips):
+            return set()
+        with change.snapshot() as snapshot:
+            earlier = {number: snapshot.ingest(number)["files"] for number in {skip.ingest for skip in skips}}
+        again = set(map(_identity, files))
+        return {
+            skip for skip in skips if skip.ingest == self._number or _identity(earlier[skip.ingest][skip.file]) in again
+        }
 
     def _hash_of(self, path: str | None) -> str | None:
-        """None if the file has changed meanwhile: the hash might not be of what was read."""
+        """Return the file's SHA-256, or None if it has changed meanwhile: the hash might not be of what was read."""
         with suppress(OSError):
             if path in self._hashes and self._hashes[path][1] == _version_of(path):
                 return self._hashes[path][0]
         return None
 
 
+def _identity(file: File) -> tuple[str, int | None]:
+    """Return what makes two files the same one: the name, and for input that has no name of its own, the length."""
+    return os.path.normpath(file["name"]), file["rows"] if file["name"] in _NAMELESS else None
+
+
 def _file_of(source: Source) -> str | None:
-    """The file on disk, packed as it is, so that `sha256sum` agrees. Each opener wraps the one before."""
+    """Return the path of the file on disk, packed as it is, so that `sha256sum` agrees with our hash."""
+    # Each opener wraps the one before.
     inner: object = source.opener
     while isinstance(inner, partial) and inner.args:
         inner = inner.args[0]
@@ -115,14 +148,14 @@ def _hash_files(paths: list[str], hashes: dict[str, tuple[str, tuple[int, ...]]]
 
 
 def _portable(text: str) -> str:
-    """Valid Unicode, and without the home folder that `~` was expanded to."""
+    """Return the text as valid Unicode, and without the home folder that `~` was expanded to."""
     home = os.path.expanduser("~").rstrip("/")
     text = "~" + text.removeprefix(home) if home and text.startswith(home + "/") else text
     return text.encode(errors="backslashreplace").decode()
 
 
 def _with_texts(value: Any, change: Callable[[str], str]) -> Any:
-    """Flags with each text changed, apart from their own names."""
+    """Return the flags with each text changed, apart from their own names."""
 
     def changed(inner: Any) -> Any:
         if isinstance(inner, dict):
@@ -173,7 +206,7 @@ def erase(change: Transaction, labels: list[str], segments: np.ndarray, cases: n
     for number, ingest in enumerate(ingests):
         # A hash would confirm a guess at what the file held.
         files = [
-            file if (name := erased(file["name"])) == file["name"] else File(name=name, sha256=None, rows=file["rows"])
+            file if (name := erased(file["name"])) == file["name"] else file | {"name": name, "sha256": None}
             for file in ingest["files"]
         ]
         if (clean := ingest | {"files": files, "flags": _with_texts(ingest["flags"], erased)}) != ingest:
@@ -181,12 +214,12 @@ def erase(change: Transaction, labels: list[str], segments: np.ndarray, cases: n
 
 
 def _spellings(text: str) -> tuple[str, str]:
-    """As labels are stored, and also as a `name=value` folder is read."""
+    """Return the text as labels are stored, and also as a `name=value` folder is read."""
     return unicodedata.normalize("NFC", text), unicodedata.normalize("NFC", unquote(text))
 
 
 def _found_in(texts: pl.Series, words: list[str]) -> set[str]:
-    """In one pass, since a million cases may be forgotten from an index of thousands of files."""
+    """Return the words that occur in any of the texts. It takes one pass, since there may be a million words."""
     longest = max(map(len, texts), default=0)
     if not (words := [word for word in words if 0 < len(word) <= longest]):
         return set()

@@ -63,5 +63,5 @@ def test_a_write_upgrades_format_1(write):
     with tcindex.open("old") as index:
         getattr(tcindex, write)(*arguments, "old")
         stats = index.stats()
-    assert (stats.format_version, len(stats.ingests), stats.unrecorded_ingests) == (2, write == "ingest", True)
+    assert (stats.format_version, len(stats.ingests), stats.unrecorded_ingests) == (3, write == "ingest", True)
     assert tcindex.verify("old") == []

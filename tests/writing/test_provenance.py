@@ -36,13 +36,13 @@ def test_each_ingest_that_changes_something_is_recorded_and_kept():
     tcindex.ingest(table([("c", "B", 0, {})]))
     first, second = recorded = ingests()
     assert first["files"] == [
-        {"name": name, "sha256": sha256(Path(name).read_bytes()).hexdigest(), "rows": rows}
+        {"name": name, "sha256": sha256(Path(name).read_bytes()).hexdigest(), "rows": rows, "skipped": 0}
         for name, rows in zip(names, (2, 1), strict=True)
     ]
     assert first["flags"] == {"timezone": "Asia/Tokyo"}
     assert (first["counts"]["events_added"], first["counts"]["cases_added"]) == (3, 3)
     assert start.replace(microsecond=0) <= datetime.fromisoformat(first["time"]) <= datetime.now(UTC)
-    assert second["files"] == [{"name": "a table", "sha256": None, "rows": 1}]
+    assert second["files"] == [{"name": "a table", "sha256": None, "rows": 1, "skipped": 0}]
     tcindex.compact()
     tcindex.backup("copy")
     assert ingests() == ingests("copy") == json.loads(cli("stats", "--format", "json").stdout)["ingests"] == recorded
@@ -124,3 +124,11 @@ def test_verify_finds_a_damaged_record(lost):
         assert txn.delete(key) if lost else txn.put(key, txn.get(key).replace(b"a.csv", b"b.csv"))
     assert tcindex.verify() == ["the record of ingest 1 is missing or fails its checksum"]
     assert "damaged" in cli("stats").stderr
+
+
+@pytest.mark.parametrize("source", ["a.csv", "-"])
+def test_skipped_rows_are_on_the_record(source):
+    text = "case,activity,timestamp\nc,A,2025-01-01 09:00\nd,A,soon\ne,A,2025-01-01 09:00\nf,A,later\n"
+    Path("a.csv").write_text(text)
+    assert cli("ingest", source, "--skip-bad-rows", "--batch-size", 2, stdin=text).returncode == 0
+    assert [(file["rows"], file["skipped"]) for ingest in ingests() for file in ingest["files"]] == [(4, 2)]
