@@ -6,12 +6,13 @@ from collections.abc import Iterator
 
 from tcindex.engine.bind.names import bind
 from tcindex.engine.context import Context
+from tcindex.engine.evaluate.clocks import blank_resumes
 from tcindex.engine.execute import execute
 from tcindex.engine.findings.answers import Answer, Execution
 from tcindex.engine.lookup.labels import KeptLabels
 from tcindex.errors import Note, shown
 from tcindex.model.texts import counted
-from tcindex.rules.compiler.plan import Clause, Plan, nodes
+from tcindex.rules.compiler.plan import Clause, Node, Plan, nodes
 from tcindex.rules.language import keys
 from tcindex.store.reader import Reader
 
@@ -24,6 +25,8 @@ def check(plan: Plan, context: Context, reader: Reader, allow_unknown: bool, pro
     )
     answers = [Answer(*own, execution) for own in zip(plan.names, plan.rules, verdicts, strict=True)]
     for answer in answers:
+        if notes := list(_of_pauses(answer.rule, context)):
+            warnings[answer.rule] = [*warnings.get(answer.rule, ()), *notes]
         answer.count_triggers(context)
         cost = answer.verdict.cost
         if answer.rule in warnings or cost.valueless or cost.unlimited or not answer.triggered:
@@ -31,6 +34,16 @@ def check(plan: Plan, context: Context, reader: Reader, allow_unknown: bool, pro
             answer.warnings = list(dict.fromkeys(found))
             answer.warnings += _untriggered(answer, context)
     return answers
+
+
+def _of_pauses(rule: Node, context: Context) -> Iterator[Note]:
+    """Say where the index's values decide what a pause means, since the next ingest could change that."""
+    for clause in nodes(rule):
+        if isinstance(clause, Clause) and not clause[keys.IF_BLANK] and blank_resumes(clause, context):
+            yield Note(
+                f"{clause.origin.at('paused_by')}every value in the index passes paused_by, so an event with no value "
+                "ends a pause. One other value in any case would change that. Write if_blank: resume or if_blank: keep."
+            )
 
 
 def _totals(answer: Answer, counts: list[tuple[Clause, int]]) -> Iterator[tuple[Clause, int]]:
@@ -62,7 +75,7 @@ def _of_formulas(answer: Answer) -> Iterator[str]:
 
 
 def _untriggered(answer: Answer, context: Context) -> list[str]:
-    """Unless another warning says why, or its author has declared that an activity has yet to occur."""
+    """Warn of a rule that no case triggered, unless another warning says why, or an activity has yet to occur."""
     sides = [side for node in nodes(answer.rule) if isinstance(node, Clause) for side in (node.source, node.target)]
     awaited = any(label not in context.activity_ids for side in sides for label in side.activities)
     if (

@@ -85,6 +85,8 @@ class Rule(_AnyRule):
     in_each: str | None = None
     reset_by: Labels | Where | None = None
     count: str | None = None
+    ties: str | None = None
+    if_blank: str | None = None
 
     def __post_init__(self) -> None:
         object.__setattr__(self, "_node", compile_clause(self.pattern, self._given(), self._origin))

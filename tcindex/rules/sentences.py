@@ -33,7 +33,7 @@ _DEMANDS = {"or": "meet all of these", "and": "meet at least one of these", "not
 
 
 def sentence(rule: Node, attributes: Collection[str] = ()) -> str:
-    """Where `followed_by`, or the like, is among the log's `attributes`, it is no neighbour."""
+    """Return what a rule requires. A name such as `followed_by` is no neighbour if it is among the `attributes`."""
     text = _worded(rule, attributes)
     return f"{text[0].upper()}{text[1:]}."
 
@@ -44,7 +44,7 @@ def _worded(rule: Node, attributes: Collection[str], part: bool = False) -> str:
 
 
 class _Words:
-    """It notes the keys that it words, so that one which it does not know is still shown."""
+    """Words a rule, and notes the keys that it has worded, so that one which it does not know is still shown."""
 
     def __init__(self, rule: Node, attributes: Collection[str], part: bool = False) -> None:
         self.rule, self.attributes = rule, attributes
@@ -86,7 +86,7 @@ class _Words:
         return f"{_any(activities) or 'an event'} ({'each ' * (len(activities) > 1)}where {self.condition(where)})"
 
     def one(self, selector: Selector) -> str:
-        """As one side of an either-or."""
+        """Word the events as one side of an either-or."""
         return f"({self.events(selector)})" if len(selector.activities) > 1 else self.events(selector)
 
     def condition(self, condition: Condition) -> str:
@@ -173,6 +173,7 @@ class _OfClause(_Words):
             link.reach == "alternate" and f"with no other {trigger} in between",
             *self.pairing(),
             self.take(keys.ONE_TO_ONE) and f"with a separate {_any(other.activities)} for each",
+            self.take(keys.TIES) and "counting events with equal times in either order",
             self.take(keys.IF_MISSING) and "if that happens at all",
         )
 
@@ -220,7 +221,7 @@ class _OfClause(_Words):
         return self.window("before or after it", " before or after it")
 
     def window(self, relation: str, after_within: str = "") -> str:
-        """`relation` follows an amount, as in `more than 1 hour later`."""
+        """Word the window. `relation` follows an amount, as in `more than 1 hour later`."""
         if due := self.take(keys.DUE):
             return f"by the deadline in “{due}” (if it has one)"
         bounds = self._bounds()
@@ -280,6 +281,8 @@ class _OfClause(_Words):
             return ""
         resume = self.take(keys.RESUMED_BY)
         end = self.events(resume) if resume else "one that shows otherwise" if pause.where else "any other activity"
+        if blank := self.take(keys.IF_BLANK):
+            end += " or is blank" if blank == "resume" else " (a blank does not)"
         return f"with the clock stopped from {self.events(pause)} until {end}"
 
 
@@ -296,7 +299,7 @@ def _spelled(value: Any) -> str:
 
 
 def _any(labels: Sequence[str]) -> str:
-    """A label that could be read as several is quoted."""
+    """Join labels with "or", and quote any that could be read as several."""
     texts = [f"“{label}”" if re.search(r" (or|and) |[,;]", label) else label for label in labels]
     return _joined(" or ", ", ".join(texts[:-1]), *texts[-1:])
 

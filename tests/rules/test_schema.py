@@ -1,6 +1,7 @@
 """The JSON Schema of rule files."""
 
 import json
+from datetime import timedelta
 
 import jsonschema
 import pytest
@@ -25,12 +26,18 @@ DUTIES = st.sampled_from(list(strategies.DUTIES)).flatmap(lambda kind: strategie
 @settings(max_examples=settings().max_examples * 3)
 @given(strategies.rules(1000, calendar=True) | strategies.leaves(1000, "holds") | DUTIES)
 def test_the_schema_accepts_what_the_loader_does(validator, rule):
-    def written(delay):
-        if delay.microseconds:
-            return f"{delay.microseconds // 1000}ms"
-        return f"{delay.days}d" if delay.days else "0s"
+    def written(value, in_dates=False):
+        if isinstance(value, dict):
+            if value.keys() & {"pattern", "activity"}:
+                in_dates = "clock" in value or "starts" in value
+            return {key: written(inner, in_dates) for key, inner in value.items()}
+        if isinstance(value, list):
+            return [written(inner, in_dates) for inner in value]
+        if isinstance(value, timedelta):
+            return f"{value.days}d" if in_dates else f"{value // timedelta(milliseconds=1)}ms"
+        return value
 
-    document = json.loads(json.dumps({"rules": [rule]}, default=written))
+    document = {"rules": [written(rule)]}
     assert len(tcindex.load_rules(document)) == 1
     validator.validate(document)
 

@@ -49,6 +49,7 @@ OPTIONS = {
     "until": ["C", ["C", "D"]],
     "if_missing": ["pass"],
     "one_to_one": [True],
+    "ties": ["either"],
     "per": ["customer"],
     "cases_where": [*CONDITIONS[:4], {"resource": "rare"}],
     "cases_with": ["D", ["C", "D"]],
@@ -69,6 +70,8 @@ DUTIES = [
     {"within": {"by": "resource", "ann": 8 * HOUR, "bo": 40 * HOUR}},
     {"within": {"by_last": "amount", "7.5": HOUR, "3": 9 * HOUR, "else": 20 * HOUR}, "calendar": HOURS[0]},
     {"due": "due"},
+    {"due": "due", "ties": "either"},
+    *({"paused_by": {"resource": "cy"}, "if_blank": choice} for choice in ("keep", "resume")),
     {"clock": "dates", "roll": DAYS[1]},
     {"clock": "dates", "starts": "end of week", "count": "triggers"},
     {"clock": "dates", "paused_by": "C"},
@@ -129,7 +132,12 @@ def rules(seed):
     found += [having(["calendar", key]) for key in ("clock", "clock", "paused_by", "per", "same", "if_missing")]
     found += [having(keys, ["holds"]) for keys in ([], [], [], ["per"], ["per"], ["calendar"])]
     found += [having(["calendar", "source_where"]) for _ in range(2)]
-    found += [having(["match", "per"]), having(["one_to_one", "same"]), having(["until", "source_where"])]
+    found += [
+        having(["match", "per"]),
+        having(["ties", "per"]),
+        having(["one_to_one", "same"]),
+        having(["until", "source_where"]),
+    ]
     found += [{word: rng.sample(found, 2)} for word in ("and", "or", "all_of", "any_of")] + [{"not": rng.choice(found)}]
     found += [having(keys, ["response", "precedence", "not_response", "holds"]) for keys in DUTIES]
     rng.shuffle(found)

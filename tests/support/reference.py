@@ -80,6 +80,8 @@ def counts(log):
 def blank_resumes(rule, traces, zone):
     """Unless a condition pauses the clock, and the log has a value that fails it."""
     condition, events = rule.get("paused_by"), (event for trace in traces.values() for event in trace)
+    if "if_blank" in rule:
+        return rule["if_blank"] == "resume"
     if not isinstance(condition, dict) or condition.keys() & NEIGHBOURS:
         return True
     return all(passes(e, condition, zone) for e in events if has_any(e, condition))
@@ -146,6 +148,8 @@ class Judge:
         return False
 
     def reaches(self, reach, i, j, blockers):
+        if self.rule.get("ties") == "either" and j < i:
+            return self.trace[i].time == self.trace[j].time
         if reach == "chain":
             return j == i + 1
         return i < j and not (reach == "alternate" and any(i < k < j for k in blockers))

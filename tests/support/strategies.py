@@ -29,6 +29,7 @@ UNARY = ["existence", "absence", "init", "end"]
 PATTERNS = [*MATCHING, *SUBSTITUTES, *UNARY, "choice", "exclusive_choice", "four_eyes", "duration", "holds"]
 NEEDING_PARTNERS = [name for name in MATCHING if name not in PAPER and not name.startswith("not_")]
 PER = ["response", "precedence", "not_response", "not_precedence", "responded_existence", "four_eyes", "holds"]
+TIES = PER[:4]
 
 activity = st.sampled_from(["A", "A", "B", "B", "C"])
 attributes = st.fixed_dictionaries(
@@ -135,7 +136,7 @@ def leaves(draw, step, pattern=None, plain=False, calendar=False, dates=False, h
         rule |= draw(st.sampled_from([{}, {}, {"min": 2}, {"max": 1}, {"max": 0}, {"min": 1, "max": 2}]))
 
     sometimes("attribute", st.just("amount"), pattern == "four_eyes")
-    sometimes("one_to_one", st.just(True), pattern in ("response", "precedence"))
+    sometimes("one_to_one", st.just(True), pattern in ("response", "precedence") and "ties" not in having)
     sometimes("per", st.sampled_from(["resource", "resource", "amount", "activity"]), pattern in PER)
     paired, shared = pattern in [*MATCHING, "four_eyes"], "one_to_one" not in rule
     sometimes("same", st.sampled_from([["resource"], ["amount"], ["resource", "amount"]]), pattern in MATCHING)
@@ -143,8 +144,9 @@ def leaves(draw, step, pattern=None, plain=False, calendar=False, dates=False, h
     if free:
         sometimes("different", st.sampled_from([free[:1], free[:2], free[-1:]]), pattern in MATCHING and shared)
     sometimes("match", st.sampled_from(list(OF_PAIRS)), paired and shared)
-    sometimes("until", some_activities, paired and "chain" not in pattern)
+    sometimes("until", some_activities, paired and "chain" not in pattern and "ties" not in having)
     sometimes("if_missing", st.just("pass"), pattern in NEEDING_PARTNERS and shared and window)
+    sometimes("ties", st.just("either"), pattern in TIES and shared and "until" not in rule)
 
     if window and dates:
         rule |= {"clock": "dates"} if dates != "months" else {}
@@ -154,6 +156,8 @@ def leaves(draw, step, pattern=None, plain=False, calendar=False, dates=False, h
         sometimes("paused_by", some_activities | tests)
         if "paused_by" in rule and draw(st.booleans()):
             rule["resumed_by"] = draw(some_activities | tests)
+        elif isinstance(rule.get("paused_by"), dict) and draw(st.booleans()):
+            rule["if_blank"] = draw(st.sampled_from(["keep", "resume"]))
     sometimes("cases_where", conditions)
     return rule | (draw(scopes) if not plain and draw(st.integers(0, 7)) == 7 else {})
 

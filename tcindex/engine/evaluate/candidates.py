@@ -1,4 +1,4 @@
-"""For every trigger at once: the partners that it can reach, and those of them that fit the window.
+"""Finds, for every trigger at once, the partners that it can reach, and those of them that fit the window.
 
 Partners are ordered by the values that must be the same, then by position. The ones that a trigger can reach are
 then one range, and times within it ascend, so bisection finds the window.
@@ -31,23 +31,27 @@ _POSITION_BITS = 31
 
 
 class Ranges(NamedTuple):
-    """For each trigger, the partners `start .. end`."""
+    """Holds, for each trigger, the partners `start .. end`."""
 
     start: Array
     end: Array
 
 
 class Candidates:
-    """In one direction. `at` has the partners' positions, in the order that the ranges go by."""
+    """Finds each trigger's partners in one direction. `at` has their positions, in the order that the ranges go by.
+
+    The reach `tied` takes the events that stand on the other side of the trigger but have its very time, and treats
+    them as if they lay in this direction.
+    """
 
     def __init__(self, scope: Scope, triggers: Events, partners: Selector, forward: bool, reach: str) -> None:
         self.scope, self.triggers, self.forward = scope, triggers, forward
         self.usable: Array | None = None
         """Whether a trigger has the attributes that a match needs of it."""
         self.group: Array | int = 0
-        self.farthest = self._farthest(reach)
-        """The last position, in the direction of the search, that a partner may have."""
-        self._own, self._far = triggers.at, self.farthest
+        self._own, self.farthest = self._tied() if reach == "tied" else (triggers.at, self._farthest(reach))
+        """The search starts just past `_own`, and `farthest` is the last position that a partner may have."""
+        self._far = self.farthest
         if scope.clause.same or scope.clause.different:
             self._group(scope.select(partners).at)
         else:
@@ -61,9 +65,9 @@ class Candidates:
         return Ranges(start, end if self.usable is None else np.where(self.usable, end, start))
 
     def deciding(self) -> tuple[Array, Array]:
-        """Where only order and time matter: the position of each trigger's best partner or NONE, and whether it fits.
+        """Return the position of each trigger's best partner or NONE, and whether it fits, by order and time alone.
 
-        That is the nearest that is not too early, and under a lower bound alone, or for want of any, the farthest.
+        The best is the nearest that is not too early, and under a lower bound alone, or for want of any, the farthest.
         """
         window, forward, keys, own = self.scope.window, self.forward, self._keys.at, self.triggers.at
         if not len(keys):
@@ -96,7 +100,7 @@ class Candidates:
         return Ranges(start, self._first_past(closing, start, end, 1) if closing else end)
 
     def positions(self, rows: Array) -> Array:
-        """Of these rows of `at`; NONE for NONE."""
+        """Return the positions in these rows of `at`, and NONE for NONE."""
         return np.where(rows == NONE, NONE, self.at.take(rows, mode="clip")) if len(self.at) else rows
 
     def _first_past(self, bound: Bound, start: Array, end: Array, margin: int) -> Array:
@@ -129,8 +133,15 @@ class Candidates:
             edge = nearer(edge, self._nearest(scope.traces.postings(Selector(until)).at))
         return edge
 
+    def _tied(self) -> tuple[Array, Array]:
+        """Return the position from which to search, and the last one, among the events at each trigger's time."""
+        (at, trace), times = self.triggers, self.scope.traces.times
+        if self.forward:
+            return bisect_ranges(times.take, self.scope.first_event(trace), at, times.take(at)) - 1, at - 1
+        return bisect_ranges(times.take, at + 1, self.scope.last_event(trace) + 1, times.take(at) + 1), at + 1
+
     def _nearest(self, barriers: Array) -> Array:
-        """The barrier next to each trigger, or a position out of reach."""
+        """Return the barrier next to each trigger, or a position out of reach."""
         if self.forward:
             return np.append(barriers, 1 << _POSITION_BITS)[barriers.searchsorted(self.triggers.at, "right")]
         return np.append(NONE, barriers)[barriers.searchsorted(self.triggers.at)]

@@ -21,13 +21,13 @@ from tcindex.store.segment import Segment
 
 
 class Clock:
-    """The readings of a scale at events, given by position."""
+    """Reads a scale at events, which are given by position."""
 
     def __init__(self, traces: TraceSet, scale: Scale, period: str | None = None) -> None:
         self.traces, self.scale, self.unit_ms, self.period = traces, scale, scale.unit_ms, period
 
     def since(self, at: Array) -> Array:
-        """The reading from which a delay counts: that of the event, or of its period's last date."""
+        """Return the reading from which a delay counts: that of the event, or of its period's last date."""
         if self.period is None:
             return self.read(at)
         assert isinstance(self.scale, Dates)
@@ -41,11 +41,11 @@ class Clock:
         return traces.keep(scale, lambda: scale.read(traces.times), scale.opening).take(at)
 
     def now(self, at: Array) -> Array:
-        """The reading at the moment of the check, in the traces of these events."""
+        """Return the reading at the moment of the check, in the traces of these events."""
         return self.scale.read(np.array([self.traces.context.now]))
 
     def last_moment(self, readings: Array, at: Array) -> Array:
-        """The last instant at which the clock of these events' traces will show no more than each reading."""
+        """Return the last instant at which the clock of these events' traces will show no more than each reading."""
         return np.minimum(self.scale.last_moment(readings), LATEST)
 
 
@@ -56,15 +56,15 @@ class _Running(NamedTuple):
 
 
 class PausedClock(Clock):
-    """It leaves out the time from an event that pauses it to the next that resumes it."""
+    """Leaves out the time from an event that pauses it to the next that resumes it."""
 
     def __init__(self, traces: TraceSet, scale: Scale, clause: Clause, events: Array | None) -> None:
-        """It is asked only about these events, which make whole traces. None is all."""
+        """Set up a clock that is asked only about these events, which make whole traces. None is all."""
         super().__init__(traces, scale)
         pause, resume = clause[keys.PAUSED_BY], clause[keys.RESUMED_BY]
         assert pause is not None
         self._events = None if events is None or traces.pays_off(clause.clock, 3 * len(events)) else events
-        run = partial(self._run, pause, resume)
+        run = partial(self._run, pause, resume, clause)
         self._running = traces.keep(clause.clock, run, pause.where or pause) if self._events is None else run()
 
     def read(self, at: Array) -> Array:
@@ -80,7 +80,7 @@ class PausedClock(Clock):
         return np.where(self._running.paused[self._rows(self._latest(at))], NEVER, moments)
 
     def _latest(self, at: Array) -> Array:
-        """The last event of each trace that is not after the moment of the check, else its first."""
+        """Return the last event of each trace that is not after the moment of the check, else its first."""
         traces, trace = self.traces, self.traces.trace_of.take(at).astype(np.int64)
         first, end = traces.starts[trace], traces.starts[trace + 1]
         return bisect_ranges(traces.times.take, first + 1, end, np.full(len(at), (traces.context.now or 0) + 1)) - 1
@@ -88,13 +88,13 @@ class PausedClock(Clock):
     def _rows(self, at: Array) -> Array:
         return at if self._events is None else self._events.searchsorted(at)
 
-    def _run(self, pause: Selector, resume: Selector | None) -> _Running:
+    def _run(self, pause: Selector, resume: Selector | None, clause: Clause) -> _Running:
         traces, at = self.traces, self._events
         first = traces.starts[:-1] if at is None else changes(traces.trace_of.take(at))
         paused, deciding = traces.selected(pause, at), None
         if resume is not None:
             deciding = paused | traces.selected(resume, at)
-        elif pause.where is not None and not _is_a_flag(pause.where, traces.context):
+        elif pause.where is not None and not blank_resumes(clause, traces.context):
             deciding = traces.having(pause.where, at)
         if deciding is not None:
             # Every other event leaves the clock as it finds it.
@@ -108,8 +108,16 @@ class PausedClock(Clock):
         return _Running(np.cumsum(steps, out=steps), paused)
 
 
+def blank_resumes(clause: Clause, context: Context) -> bool:
+    """Return whether an event with none of the attributes of the rule's `paused_by` condition ends a pause."""
+    pause = clause[keys.PAUSED_BY]
+    if pause is None or pause.where is None or clause[keys.RESUMED_BY] is not None:
+        return False
+    return choice == "resume" if (choice := clause[keys.IF_BLANK]) else _is_a_flag(pause.where, context)
+
+
 def _is_a_flag(condition: Condition, context: Context) -> bool:
-    """Whether every value in the index passes, so that only a blank can say that the pause is over."""
+    """Return whether every value in the index passes, so that only a blank can say that the pause is over."""
 
     def fails_in(segment: Segment) -> bool:
         traces = SegmentTraces(context, segment)

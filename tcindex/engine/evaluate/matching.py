@@ -1,4 +1,4 @@
-"""For every trigger at once: has it a match, and which events show that?
+"""Decides, for every trigger at once, whether it has a match, and which events show that.
 
 `candidates.py` narrows each trigger's partners to a range, and `picking.py` chooses one from it. With A0 B2 A5 B30
 and `response` `within: 10`, the first A has the match B2. The second has none: B30 is its nearest miss, so it is late
@@ -26,7 +26,7 @@ from tcindex.rules.language.patterns import Link
 
 
 class Matches(NamedTuple):
-    """One row per trigger. Events are positions, or NONE."""
+    """Has one row per trigger. Events are positions, or NONE."""
 
     found: Array
     partner: Array
@@ -45,7 +45,9 @@ def triggers_of(link: Link, scope: Scope) -> Events:
 
 def searches(link: Link, scope: Scope) -> list[Candidates]:
     partners = scope.clause.target if link.trigger == "source" else scope.clause.source
-    return [Candidates(scope, triggers_of(link, scope), partners, forward, link.reach) for forward in link.ways]
+    reaches = [link.reach, "tied"] if scope.clause[keys.TIES] else [link.reach]
+    triggers = triggers_of(link, scope)
+    return [Candidates(scope, triggers, partners, forward, reach) for forward in link.ways for reach in reaches]
 
 
 def find_matches(link: Link, scope: Scope, misses: bool) -> Matches:
@@ -54,6 +56,9 @@ def find_matches(link: Link, scope: Scope, misses: bool) -> Matches:
         return first
     [second] = others
     use_second = ~first.found & (second.found | (first.partner == NONE))
+    if scope.clause[keys.TIES]:
+        # No match is nearer than a tied one.
+        use_second |= second.found
     return Matches(
         first.found | second.found,
         np.where(use_second, second.partner, first.partner),
@@ -64,7 +69,7 @@ def find_matches(link: Link, scope: Scope, misses: bool) -> Matches:
 
 
 def could_be_matched(link: Link, scope: Scope, triggers: Events) -> Array:
-    """For each trigger, whether an event added to the end of its trace could be its partner."""
+    """Return for each trigger whether an event added to the end of its trace could be its partner."""
     clause, (at, trace) = scope.clause, triggers
     last = scope.last_event(trace)
     could = at == last if link.reach == "chain" else np.ones(len(at), bool)
@@ -78,7 +83,7 @@ def could_be_matched(link: Link, scope: Scope, triggers: Events) -> Array:
 
 
 def last_chance(link: Link, scope: Scope, triggers: Array) -> Array:
-    """The last time at which a new event could pass `match` with each of these: NEVER, or NO_TIME if none can."""
+    """Return when a new event could last pass `match` with each trigger: perhaps NEVER, or NO_TIME if none can."""
     last = np.full(len(triggers), NEVER)
     if formula := scope.clause[keys.MATCH]:
         own = [reading for reading in formula.readings if reading.of == link.trigger]
@@ -112,7 +117,7 @@ def _search(candidates: Candidates, link: Link, misses: bool) -> Matches:
 
 
 def _nearest_misses(picker: Picker, found: Array) -> tuple[Array, Array]:
-    """A partner that is late, else one that is early."""
+    """Return each trigger's nearest partner that is late, else one that is early, and whether it has one."""
     reached, fitting = picker.candidates.reached, picker.candidates.fitting
     sides = [Ranges(fitting.end, reached.end), Ranges(reached.start, fitting.start)]
     late, early = sides if picker.candidates.forward else sides[::-1]
@@ -123,7 +128,7 @@ def _nearest_misses(picker: Picker, found: Array) -> tuple[Array, Array]:
 
 
 def _own_misses(candidates: Candidates) -> tuple[Array, Array]:
-    """The partner that each trigger would get were there no window, unless that one fits and is merely taken."""
+    """Return the partner that each trigger would get with no window, unless that one fits and is merely taken."""
     rows, fitting = one_each(candidates.reached, candidates.group), candidates.fitting
     return np.where((rows >= fitting.start) & (rows < fitting.end), NONE, rows), rows != NONE
 

@@ -23,7 +23,7 @@ from tcindex.rules.language.lengths import Length
 
 
 class Bound:
-    """A fixed length."""
+    """Lies a fixed length after the earlier event."""
 
     def __init__(self, clock: Clock, length: Length) -> None:
         self.clock = clock
@@ -33,21 +33,21 @@ class Bound:
         return self.clock.since(earlier) + self.length.millis // self.clock.unit_ms + self.length.nudge
 
     def beyond(self, earlier: Array, later: Array) -> Array:
-        """Above zero where the later event is past the bound, and below zero where it is short of it."""
+        """Return how far past the bound the later event is: below zero where it is short of it."""
         return self.clock.read(later) - self.threshold(earlier)
 
     def millis(self, earlier: Array) -> Array:
-        """Its length from each of these events."""
+        """Return its length from each of these events."""
         return np.full(len(earlier), self.length.millis)
 
     def day(self, earlier: Array) -> Array:
-        """On a clock of dates, the date on which it falls."""
+        """Return the date on which it falls, on a clock of dates."""
         assert isinstance(self.clock.scale, Dates)
         return self.clock.scale.day_of(self.threshold(earlier))
 
 
 class DateBound(Bound):
-    """The earlier event's date moved on by some months or dates, and then to the next open date."""
+    """Lies some months or dates after the earlier event's date, or on the next open date from there."""
 
     def __init__(self, clock: Clock, length: Length, roll: Dates | None) -> None:
         assert isinstance(clock.scale, Dates)
@@ -85,11 +85,16 @@ class Window:
     def __init__(self, traces: TraceSet, clause: Clause, events: Array | None) -> None:
         scale, paused = traces.context.scale(clause), clause[keys.PAUSED_BY]
         self.clock = PausedClock(traces, scale, clause, events) if paused else Clock(traces, scale, clause.period)
+        self._ties = clause[keys.TIES] is not None
         self.low = self._bound(clause.shortest if clause.low else None)
         self.high = self._bound(clause.longest, clause[keys.ROLL], clause[keys.DUE])
 
-    def elapsed_ms(self, one: Array, other: Array) -> Array:
-        earlier, later = np.minimum(one, other), np.maximum(one, other)
+    def in_order(self, source: Array, target: Array) -> tuple[Array, Array]:
+        """Return the earlier and the later event of each pair. Under `ties: either` the source counts as earlier."""
+        return (source, target) if self._ties else (np.minimum(source, target), np.maximum(source, target))
+
+    def elapsed_ms(self, source: Array, target: Array) -> Array:
+        earlier, later = self.in_order(source, target)
         return np.maximum(self.clock.read(later) - self.clock.since(earlier), 0) * self.clock.unit_ms
 
     def early(self, earlier: Array, later: Array) -> Array:
@@ -105,11 +110,11 @@ class Window:
         return fits & ~self.early(earlier, later) if self.low else fits
 
     def still_open(self, since: Array) -> Array:
-        """Whether the window that each of these events opened has yet to close at the moment of the check."""
+        """Return whether the window that each of these events opened is still open at the moment of the check."""
         return self.high.clock.now(since) - self.high.threshold(since) <= 0 if self.high else np.ones(len(since), bool)
 
     def closes(self, since: Array, at_closing: bool = False) -> Array:
-        """The last instant that is in time, or NEVER. `at_closing` leaves out closed hours at the window's end."""
+        """Return the last instant that is in time, or NEVER. `at_closing` leaves out closed hours at the end."""
         if self.high is None:
             return np.full(len(since), NEVER)
         moments, scale = self.high.clock.last_moment(self.high.threshold(since), since), self.clock.scale

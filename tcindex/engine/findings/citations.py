@@ -21,7 +21,7 @@ NO_VALUE = -1
 
 
 class Citations:
-    """Some rows of one check's outcomes, which have the same status."""
+    """Measures some rows of one check's outcomes, which have the same status."""
 
     def __init__(self, evaluation: Evaluation, rows: Array, status: Status) -> None:
         self.evaluation, self.rows, self.status = evaluation, rows, status
@@ -43,12 +43,12 @@ class Citations:
 
     @lazy
     def earlier(self) -> Array:
-        """Where an event is missing, the anchor stands in for both."""
-        return np.where(self.timed, np.minimum(self.source, self.target), self.anchor)
+        """Return the earlier event of each row. Where one is missing, the anchor stands in for both."""
+        return np.where(self.timed, self.scope.window.in_order(self.source, self.target)[0], self.anchor)
 
     @lazy
     def later(self) -> Array:
-        return np.where(self.timed, np.maximum(self.source, self.target), self.anchor)
+        return np.where(self.timed, self.scope.window.in_order(self.source, self.target)[1], self.anchor)
 
     @lazy
     def elapsed(self) -> Array:
@@ -66,7 +66,7 @@ class Citations:
 
     @lazy
     def limit(self) -> Array:
-        """The bound that each row is measured against."""
+        """Return the bound that each row is measured against."""
         low, high = self.scope.window.low, self.scope.window.high
         if not self.limited or not (bound := high or low):
             return np.full(len(self.rows), NO_VALUE)
@@ -92,7 +92,7 @@ class Citations:
 
     @lazy
     def severity(self) -> Array:
-        """An event that never came is worse than any delay. Of what passed, the closest call comes first."""
+        """Rank the rows. An event that never came is worse than any delay, and a close call is the worst pass."""
         severity = np.where(self.measured, np.maximum(self.over, 0), ENDLESS)
         if calculation := self.evaluation.outcomes.calculation:
             severity = np.minimum(calculation.take(self.rows).distance() * 1000, ENDLESS // 2).astype(np.int64)
@@ -104,7 +104,7 @@ class Citations:
         return severity
 
     def worst_of_each_case(self) -> Array:
-        """Places in `rows`, by case."""
+        """Return the place in `rows` of each case's worst row, in the order of the cases."""
         ids = self.ids
         if (ids[1:] > ids[:-1]).all():
             return np.arange(len(ids))
@@ -112,7 +112,7 @@ class Citations:
         return order[changes(ids[order])]
 
     def deciding_event(self) -> Array:
-        """For each row, the event of its case at which a reader would look: the later one of those cited."""
+        """Return the event of each row's case at which a reader would look: the later one of those cited."""
         traces, latest = self.scope.traces, np.maximum(self.source, self.target)
         latest = np.where(latest == NONE, self.scope.last_event(traces.trace_of.take(self.anchor)), latest)
         return np.where(traces.case_ids(latest) == self.ids, latest, self.anchor)

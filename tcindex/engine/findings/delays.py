@@ -49,8 +49,8 @@ def measured_delays(rule: Node, context: Context, in_window: bool = False) -> tu
             source, target = found.outcomes.source, found.outcomes.target
             rows = found.rows((source != NONE) & (target != NONE))
             if in_window:
-                ends = source.take(rows), target.take(rows)
-                rows = rows.compress(found.scope.window.fits(np.minimum(*ends), np.maximum(*ends)))
+                window = found.scope.window
+                rows = rows.compress(window.fits(*window.in_order(source.take(rows), target.take(rows))))
             triggers = len(source) if found.wanted is None else size_of(found.wanted)
             yield found.scope.window.elapsed_ms(source.take(rows), target.take(rows)), triggers - len(rows)
 
@@ -97,7 +97,7 @@ def all_delays(rule: Node, context: Context) -> Array:
             triggers, partners = owners(counts), spread(candidates.reached.start, counts)
             accepted = picker.accepts(triggers, partners).true
             pair = candidates.triggers.at[triggers[accepted]], candidates.at[partners[accepted]]
-            delays.append(evaluation.scope.window.elapsed_ms(*pair))
+            delays.append(evaluation.scope.window.elapsed_ms(*pair[:: 1 if link.trigger == "source" else -1]))
     return np.sort(np.concatenate(delays))
 
 

@@ -28,7 +28,7 @@ from tcindex.rules.language.patterns import Link
 
 
 def sentences(cited: Citations) -> list[str]:
-    """The reason for each row."""
+    """Return the reason for each row."""
     if not len(cited.rows):
         return []
     blanks = _Blanks(cited)
@@ -61,7 +61,7 @@ class _Blanks:
         events = {"source": cited.source, "target": cited.target, "obstacle": self._obstacle}
         never = np.zeros(len(cited.rows), bool)
         return {side: activities.take(at) * (at != NONE) for side, at in events.items()} | {
-            "target_is_later": cited.target >= cited.source,
+            "target_is_later": cited.later == cited.target,
             "early": cited.early,
             "count": never if cited.count is None else cited.count,
             "elsewhere": self._other_ids() != cited.ids if self._clause[keys.PER] else never,
@@ -99,7 +99,7 @@ class _Blanks:
         return self._traces.field(name, getattr(cited, blank)).shown()
 
     def _delays(self) -> Array:
-        """Two units are enough, unless they would hide on which side of a limit the delay is."""
+        """Word each delay in two units, unless they would hide on which side of a limit it is."""
         clause, elapsed = self._clause, np.maximum(self._cited.elapsed, 0)
         if not clause.in_dates:
             short = shortened(elapsed, not clause.in_hours)
@@ -131,13 +131,13 @@ class _Blanks:
         return _worded(days, lambda day: _date(day, "%B %Y") if period == "month" else period_label(period, day))
 
     def _other_ids(self) -> Array:
-        """The case of the cited event that is not in the finding's own."""
+        """Return the case of the cited event that is not in the finding's own."""
         cited = self._cited
         first, second = self._traces.case_ids(cited.earlier), self._traces.case_ids(cited.later)
         return np.where(first == cited.ids, second, first)
 
     def _turned_down(self) -> Array:
-        """Whether the obstacle is a partner, and not an event that ended the search."""
+        """Return whether the obstacle is a partner, and not an event that ended the search."""
         check, obstacle = self._cited.check, self._obstacle
         if not isinstance(check, Link) or not (self._clause[keys.MATCH] or self._clause[keys.ONE_TO_ONE]):
             return np.zeros(len(obstacle), bool)

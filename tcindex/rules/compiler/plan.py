@@ -116,7 +116,8 @@ class Clause(_Keyed):
     @cached_property
     def clock(self) -> Hashable:
         """Equal for the rules that count time alike."""
-        counting = self.in_dates, self[keys.CALENDAR], self[keys.PAUSED_BY], self[keys.RESUMED_BY], self[keys.DUE]
+        pauses = self[keys.PAUSED_BY], self[keys.RESUMED_BY], self[keys.IF_BLANK]
+        counting = self.in_dates, self[keys.CALENDAR], self[keys.DUE], *pauses
         return counting if any(counting) else None
 
     @property
@@ -145,6 +146,13 @@ class Clause(_Keyed):
     def untimed(self) -> Clause:
         """The same rule with no window."""
         return self.without(*keys.WINDOW, keys.DUE, *(key for key in KEYS.values() if key.effect == "clock"))
+
+    @cached_property
+    def with_either_tie(self) -> Clause | None:
+        """Return the same rule with `ties: either`, if it requires a partner and can take that key."""
+        if not (keys.TIES.fits(self.pattern) and self.pattern.needs_partner) or self.values.keys() & keys.TIES.excludes:
+            return None
+        return replace(self, values=self.values | {keys.TIES.name: "either"})
 
     @cached_property
     def only_sides(self) -> Clause:

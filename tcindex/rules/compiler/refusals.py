@@ -18,7 +18,7 @@ Problem = tuple[str, str]
 
 
 def misplaced_keys(pattern: Pattern, given: Collection[str], meant: Collection[str]) -> Iterator[Problem]:
-    """`meant` leaves out the keys that were given their default."""
+    """Yield the keys that the pattern refuses or lacks. `meant` leaves out those that were given their default."""
     for name in given:
         key = KEYS[name]
         if not key.fits(pattern):
@@ -56,6 +56,8 @@ def contradictions(clause: Clause) -> Iterator[Problem]:
         yield "under", "no delay is under zero. For events at the same time, write within: 0s."
     if clause.table and clause[keys.ONE_TO_ONE]:
         yield "one_to_one", "one_to_one cannot go with a table of limits. Write a rule for each limit."
+    if clause[keys.IF_BLANK] and (pause := clause[keys.PAUSED_BY]) and pause.where is None:
+        yield "if_blank", "if_blank does nothing where paused_by names activities. Give a condition, or remove it."
     if clause[keys.ROLL] and not clause.in_dates:
         yield "roll", "roll moves a date, but this rule counts elapsed time. Add clock: dates."
     if (that := clause[keys.THAT]) and not clause[keys.IN_ANY]:
@@ -77,7 +79,7 @@ def contradictions(clause: Clause) -> Iterator[Problem]:
 
 
 def _is_longer(first: Length, second: Length, clause: Clause) -> bool:
-    """Whether it is so whichever the months are."""
+    """Return whether the first length exceeds the second, whichever the months are."""
     if (first.months is None) == (second.months is None):
         step = DAY_MS if clause.in_dates else 1
         return first.millis + first.nudge * step > second.millis + second.nudge * step

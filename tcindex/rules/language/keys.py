@@ -1,4 +1,4 @@
-"""Every key of a rule, declared once. Loading, checking, naming and the schema all go by these declarations."""
+"""Declares every key of a rule, once. Loading, checking, naming and the schema all go by these declarations."""
 
 from __future__ import annotations
 
@@ -44,7 +44,7 @@ class Key(Generic[T_co]):
         KEYS[self.name] = self
 
     def fits(self, pattern: Pattern | None) -> bool:
-        """None stands for a combination."""
+        """Return whether a pattern takes this key. None stands for a combination."""
         return self.patterns is None or (pattern is not None and bool(self.patterns(pattern)))
 
 
@@ -234,6 +234,15 @@ RESUMED_BY = Key(
     needs=("paused_by",),
     effect="clock",
 )
+IF_BLANK = Key(
+    "if_blank",
+    kinds.choice("keep", "resume"),
+    "What an event with none of the attributes of paused_by does to a pause. By default the index's values decide.",
+    _timed,
+    excludes=("resumed_by",),
+    needs=("paused_by",),
+    effect="clock",
+)
 
 IF_MISSING = Key(
     "if_missing",
@@ -253,6 +262,15 @@ ONE_TO_ONE = Key(
     excludes=("different", "match", "if_missing"),
     default=False,
     effect="narrows",
+)
+TIES = Key(
+    "ties",
+    kinds.choice("order", "either"),
+    "either: an event with the trigger's very timestamp counts as both before and after it.",
+    _only("response", "precedence", "not_response", "not_precedence"),
+    phrase="with ties in {value} order",
+    excludes=("until", "one_to_one"),
+    default="order",
 )
 PER = Key(
     "per",
@@ -295,5 +313,5 @@ SCOPE = (CASES_WHERE, CASES_WITH, CASES_WITHOUT)
 
 
 def keys_of(pattern: Pattern | None) -> list[Key[Any]]:
-    """The keys that a pattern takes, or with None, a combination."""
+    """Return the keys that a pattern takes, or with None, a combination."""
     return [key for key in KEYS.values() if key.fits(pattern)]

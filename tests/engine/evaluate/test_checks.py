@@ -68,12 +68,24 @@ def test_dates(dates, origins, hours, data, zone, granularity, sizes, cut):
         assert_agrees(path, log, rules, granularity, now=data.draw(st.none() | times), closed_by=["C"], zone=zone)
 
 
-@pytest.mark.parametrize("keys", ["per", "one_to_one", "one_to_one per same", "match if_missing", "until if_missing"])
+@pytest.mark.parametrize(
+    "keys",
+    [
+        "per",
+        "one_to_one",
+        "one_to_one per same",
+        "match if_missing",
+        "until if_missing",
+        "ties",
+        "ties per",
+        "ties match",
+    ],
+)
 @given(data=st.data(), sizes=tunings, cut=st.integers(0, 40), now=st.none() | strategies.times(1000))
 @with_drawn_thresholds
 def test_keys_together(keys, data, sizes, cut, now):
     log = data.draw(strategies.logs(strategies.times(1000), min_size=20, max_size=60))
-    patterns = strategies.PER if keys == "per" else ["response", "precedence"] * 3
+    patterns = strategies.PER if keys == "per" else strategies.TIES[: 4 if "ties" in keys else 2] * 3
     rules = [data.draw(strategies.leaves(1000, pattern, having=keys.split())) for pattern in patterns]
     with scratch_index() as path:
         ingest_in_two(path, log, sizes, cut)
