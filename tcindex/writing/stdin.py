@@ -1,4 +1,4 @@
-"""Ingesting standard input as it arrives, with a commit for each batch of whole rows."""
+"""Ingests standard input as it arrives, with a commit for each batch of whole rows."""
 
 from __future__ import annotations
 
@@ -11,6 +11,7 @@ import select
 import sys
 import time
 from collections.abc import Iterator
+from contextlib import suppress
 from dataclasses import replace
 from functools import partial
 
@@ -22,7 +23,7 @@ from tcindex.readers.bad_rows import BadRows
 from tcindex.readers.columns.roles import roles_named
 from tcindex.readers.formats.delimited import Header, sniff_header
 from tcindex.readers.formats.json.routing import Nested
-from tcindex.readers.formats.sources import Source, detect_format, is_packed, sources_in_bytes
+from tcindex.readers.formats.sources import Source, detect_format, is_packed, sources_in_bytes, sources_in_file
 from tcindex.readers.log_reader import Log
 from tcindex.readers.options import FileSummary
 from tcindex.readers.times.timestamps import Unsettled
@@ -48,6 +49,9 @@ def ingest_stdin(job: Job, batch_size: int, batch_seconds: float, dry_run: bool)
     while b"\n" not in head.lstrip() and len(head) < 4096 and (piece := os.read(descriptor, _READ_BYTES)):
         head += piece
     kind = "packed" if is_packed(head) else job.options.input_format or detect_format(NAME, head)
+    if kind == "sqlite" and (path := _redirected_file(descriptor)):
+        # Only the file's own place leads to its write-ahead log.
+        return _at_once(job, sources_in_file(path, None, NAME), dry_run)
     is_text = kind in ("csv", "jsonl") and marked_encoding(head) in (None, "utf-8-sig")
     is_nested = kind == "jsonl" and job.options.events
     if dry_run or not is_text or is_nested or _JSON_DOCUMENT.match(head) or b"\n" not in head:
@@ -70,9 +74,22 @@ def ingest_stdin(job: Job, batch_size: int, batch_seconds: float, dry_run: bool)
     return job.summary()
 
 
+def _redirected_file(descriptor: int) -> str | None:
+    """Return the path of the file that the shell opened for `< FILE`, if the system tells it."""
+    with suppress(OSError):
+        path = os.readlink(f"/proc/self/fd/{descriptor}")
+        if os.path.isfile(path) and os.path.samestat(os.stat(path), os.fstat(descriptor)):
+            return path
+    return None
+
+
 def _whole(job: Job, head: bytes, dry_run: bool) -> IngestSummary:
     data = head + b"".join(iter(partial(os.read, sys.stdin.fileno(), 1 << 20), b""))
-    logs: list[Log] = list(sources_in_bytes(NAME, data, job.options.input_format))
+    return _at_once(job, sources_in_bytes(NAME, data, job.options.input_format), dry_run)
+
+
+def _at_once(job: Job, sources: list[Source], dry_run: bool) -> IngestSummary:
+    logs: list[Log] = list(sources)
     if dry_run:
         return job.dry_run(logs)
     job.run(logs)
@@ -124,7 +141,7 @@ class _Stream:
             self._run(0)
 
     def _run_if_settled(self, ended: bool) -> None:
-        """Later rows may tell the order of day and month, or the time column. Until then nothing can be stored."""
+        """Commit the whole buffer if its rows tell the order of day and month, and the time column. Else wait."""
         try:
             self._run(self._whole_rows(sys.maxsize, ended))
         except Unsettled as error:

@@ -1,4 +1,4 @@
-"""From paths, folders, globs and archives to the logs in them, each recognised by its content."""
+"""Finds the logs in paths, folders, globs and archives, and recognises each by its content."""
 
 from __future__ import annotations
 
@@ -13,19 +13,21 @@ import os
 import re
 import zipfile
 import zlib
-from collections.abc import Callable, Iterator
+from collections import Counter
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import AbstractContextManager, contextmanager
 from dataclasses import dataclass, replace
 from fnmatch import fnmatch
 from functools import partial
 from itertools import takewhile
 from pathlib import Path, PurePath
-from typing import IO, Any
+from typing import IO, Any, NamedTuple
 from urllib.parse import unquote_to_bytes
 
 from tcindex.errors import Error, listed
 from tcindex.model import limits
 from tcindex.model.encodings import marked_encoding
+from tcindex.readers.formats import sqlite_files
 from tcindex.readers.sql.urls import without_passwords
 
 log = logging.getLogger("tcindex")
@@ -62,6 +64,7 @@ _UNREAD_FORMATS = {
     b"7z\xbc\xaf": "a 7z archive",
 }
 _ZIP = (b"PK\x03\x04", b"PK\x05\x06")
+_WRITE_AHEAD_LOG = "wal"
 _HIVE_FOLDER = re.compile(r"([^=]+)=(.*)", re.DOTALL)
 _HIVE_NULL = "__HIVE_DEFAULT_PARTITION__"
 _READ_ERRORS = (OSError, EOFError, zlib.error, lzma.LZMAError, zipfile.BadZipFile, NotImplementedError)
@@ -69,24 +72,31 @@ _READ_ERRORS = (OSError, EOFError, zlib.error, lzma.LZMAError, zipfile.BadZipFil
 
 @dataclass(frozen=True)
 class Source:
-    """One log. It can be opened again, and sent to a worker."""
+    """A source is one log, which can be opened again, and sent to a worker."""
 
     name: str
     format: str
     opener: Opener
     path: str | None = None
-    """Set if the file on disk is the log itself, unpacked."""
+    """Set if the file on disk can be read in place: it is unpacked, and lies beside any other file that it needs."""
     skipped_lines: int = 0
     """For a batch of a stream: the lines between the header and its first row."""
     partition: tuple[tuple[str, str | None], ...] = ()
     """The names and values of the `name=value` folders that it lies in."""
     inputs: tuple[Source, ...] = ()
     """For the rows of a query: the files that it ran on."""
+    write_ahead_log: Source | None = None
+    """For a SQLite database that cannot be read in place: the log that came with it."""
 
     @contextmanager
     def open(self) -> Iterator[IO[bytes]]:
         with _reading(self.name), self.opener() as stream:
             yield stream
+
+
+class _File(NamedTuple):
+    name: str
+    opener: Opener
 
 
 @contextmanager
@@ -101,7 +111,7 @@ def _reading(name: str) -> Iterator[None]:
 
 
 def list_files(path: str | os.PathLike[str]) -> list[str]:
-    """A file itself, the logs below a folder, or the matches of a glob; in natural order."""
+    """Return a file itself, the logs below a folder, or the matches of a glob, in natural order."""
     name = os.path.expanduser(os.fspath(path))
     if os.path.isdir(name):
         files = [file for file in Path(name).rglob("*") if file.is_file() and not _is_litter(file.relative_to(name))]
@@ -109,7 +119,8 @@ def list_files(path: str | os.PathLike[str]) -> list[str]:
     if os.path.exists(name):
         return [name]
     if matches := _without_working_files(glob.glob(name, recursive=True), name, name):
-        return list(dict.fromkeys(file for match in sorted(matches, key=_natural) for file in list_files(match)))
+        matches = sorted(sqlite_files.without_side_files(matches), key=_natural)
+        return list(dict.fromkeys(file for match in matches for file in list_files(match)))
     raise Error(f"no such file: {without_passwords(name, is_address=True)}. Check the path.")
 
 
@@ -126,7 +137,7 @@ def _named_like_a_log(name: str) -> bool:
 
 
 def _without_working_files(names: list[str], place: str, given: str) -> list[str]:
-    """Hadoop and Spark start with `_` whatever is not data, such as `_temporary/`. What the user has `given` counts."""
+    """Leave out what Hadoop and Spark mark as no data, such as `_temporary/`, unless the user has `given` it."""
     asked = [part for part in PurePath(given).parts if part.startswith("_")]
 
     def is_working(part: str) -> bool:
@@ -142,7 +153,7 @@ def _without_working_files(names: list[str], place: str, given: str) -> list[str
 
 
 def _logs_among(names: list[str], place: str, given: str = "") -> list[str]:
-    names = _without_working_files(names, place, given)
+    names = sqlite_files.without_side_files(_without_working_files(names, place, given))
     logs = list(filter(_named_like_a_log, names))
     # Beside logs, a database or an OCEL file is more likely their source, or some program's cache.
     logs = logs or [name for name in names if name.lower().endswith(_LAST_RESORTS)]
@@ -154,26 +165,52 @@ def _logs_among(names: list[str], place: str, given: str = "") -> list[str]:
 
 
 def _natural(name: str) -> list[str]:
-    """So that part-2 comes before part-10: arrival order breaks ties in time."""
+    """Return a sort key that puts part-2 before part-10, since arrival order breaks ties in time."""
     return [part.zfill(20) if part.isdigit() else part for part in re.split(r"([0-9]+)", name)]
 
 
 def sources_in_file(path: str, forced_format: str | None, name: str | None = None) -> list[Source]:
-    """`name` is for a temporary copy: what messages and the record of ingests call it."""
-    if os.path.isfile(path):
-        whole = os.path.abspath(path)
-        return list(_in_folders(whole, _unpack(name or path, partial(_plain, whole), forced_format, 0, path)))
-    # A pipe can be read only once.
-    with _reading(path), open(path, "rb") as pipe:
-        return sources_in_bytes(path, pipe.read(), forced_format)
+    """Return the logs in a file. Messages and the record of ingests call it by `name`, if that is given."""
+    if not os.path.isfile(path):
+        # A pipe can be read only once.
+        with _reading(path), open(path, "rb") as pipe:
+            return sources_in_bytes(path, pipe.read(), forced_format)
+    whole = os.path.abspath(path)
+    sources = list(_unpack(name or path, partial(_plain, whole), forced_format, 0, path))
+    if _is_database_with_log(sources):
+        # A link's log lies beside its target, unless both files are links.
+        target = os.path.realpath(path)
+        beside = sqlite_files.log_of(target, os.path.isfile) or sqlite_files.log_of(path, os.path.isfile)
+        # SQLite itself must read a live database's log, under its locks.
+        if beside and not (sources[0].path and beside == f"{target}-wal"):
+            sources = _with_log(sources, _File(beside, partial(_plain, os.path.abspath(beside))))
+    return list(_in_folders(whole, sources))
+
+
+def sources_in_copies(copies: Sequence[tuple[str, str]]) -> list[Source]:
+    """Return the logs in temporary copies of files. Each copy is given as its path and the original's name."""
+    counts = Counter(name for _, name in copies)
+    # Where a name repeats, nothing tells which log belongs to which database.
+    files = {name: _File(name, partial(_plain, path)) for path, name in copies if counts[name] == 1}
+    wanted, sources = set(sqlite_files.without_side_files(counts)), []
+    for path, name in copies:
+        inside = sources_in_file(path, None, name) if name in wanted else []
+        if _is_database_with_log(inside):
+            beside = sqlite_files.log_of(name, files.__contains__) if name in files else None
+            inside = _with_log(inside, files[beside] if beside else None)
+        sources += inside
+    return sources
 
 
 def sources_in_bytes(name: str, data: bytes, forced_format: str | None) -> list[Source]:
     return list(_unpack(name, partial(io.BytesIO, data), forced_format, 0, None))
 
 
-def _in_folders(file: str, sources: Iterator[Source]) -> Iterator[Source]:
-    """Only the `name=value` folders right above a file count, so it reads alike however it was named or found."""
+def _in_folders(file: str, sources: list[Source]) -> Iterator[Source]:
+    """Give each source the values of the `name=value` folders that its file lies in.
+
+    Only the folders right above the file count, so it reads alike however it was named or found.
+    """
     folders = takewhile(bool, map(_HIVE_FOLDER.fullmatch, reversed(PurePath(file).parent.parts)))
     pairs = [(_unescaped(folder[1]), _unescaped(folder[2])) for folder in folders if folder]
     partition = tuple((name, None if value == _HIVE_NULL else value) for name, value in reversed(pairs))
@@ -195,6 +232,11 @@ def _unpack(name: str, opener: Opener, forced: str | None, depth: int, path: str
             yield from _unpack(name, partial(_decompressed, opener, magic), forced, depth + 1, None)
             return
     if members is None:
+        if forced != _WRITE_AHEAD_LOG and sqlite_files.is_side_file(name, head):
+            raise Error(
+                f"{name} is only a part of a SQLite database. Pass the database itself; "
+                "the -wal file that lies beside it, or is uploaded with it, is read along."
+            )
         yield Source(name, forced or detect_format(name, head), opener, path)
         return
     names = [member.filename for member in members if not member.is_dir() and not _is_litter(PurePath(member.filename))]
@@ -203,9 +245,27 @@ def _unpack(name: str, opener: Opener, forced: str | None, depth: int, path: str
     if {"xl/workbook.xml", "xl/workbook.bin", "META-INF/manifest.xml"} & set(names):
         yield Source(name, "xlsx", opener, path)
         return
+    files = {member: _File(f"{name}/{member}", partial(_zipped, opener, member)) for member in names}
+    names = sqlite_files.without_side_files(names)
     for member in names if len(names) == 1 else _logs_among(names, name):
-        inside = _unpack(f"{name}/{member}", partial(_zipped, opener, member), forced, depth + 1, None)
+        inside = list(_unpack(*files[member], forced, depth + 1, None))
+        if _is_database_with_log(inside) and (beside := sqlite_files.log_of(member, files.__contains__)):
+            inside = _with_log(inside, files[beside])
         yield from _in_folders(member, inside)
+
+
+def _is_database_with_log(sources: list[Source]) -> bool:
+    """Return whether the sources are one SQLite database, whose latest rows may be in a write-ahead log."""
+    if [source.format for source in sources] != ["sqlite"]:
+        return False
+    with sources[0].open() as stream:
+        return sqlite_files.writes_ahead(stream.read(100))
+
+
+def _with_log(database: list[Source], file: _File | None) -> list[Source]:
+    """Return the database as one that must be copied to be read, along with its write-ahead log, if it has one."""
+    log = next(_unpack(*file, _WRITE_AHEAD_LOG, 0, None)) if file else None
+    return [replace(source, path=None, write_ahead_log=log) for source in database]
 
 
 def _plain(path: str) -> IO[bytes]:

@@ -1,4 +1,4 @@
-"""SQLite files, through the standard library."""
+"""Reads SQLite files, through the standard library."""
 
 from __future__ import annotations
 
@@ -15,39 +15,76 @@ import polars as pl
 
 from tcindex.errors import Error, listed
 from tcindex.readers.batch import Batch
+from tcindex.readers.formats import sqlite_files
 from tcindex.readers.formats.sources import Source
-from tcindex.readers.options import FileSummary, ReadOptions, note
+from tcindex.readers.options import FileSummary, ReadOptions, note, warn
 from tcindex.readers.sql.rows import Conversion, batches_of_rows
 from tcindex.readers.sql.statements import only_table, quoted, reading_query, with_backticks
 
 _READS = (sqlite3.SQLITE_SELECT, sqlite3.SQLITE_READ, sqlite3.SQLITE_FUNCTION, sqlite3.SQLITE_RECURSIVE)
 _WAIT_SECONDS = 30
+_LOG_MISSING = (
+    "this database came without its write-ahead log, so its latest rows may be missing. Give it together with its "
+    "-wal file, or name the original file, or make a whole copy with SQLite's VACUUM INTO 'copy.db'."
+)
 
 
 @contextmanager
-def opened(source: Source) -> Iterator[sqlite3.Connection]:
-    """Read-only, and in one transaction."""
+def opened(source: Source, summary: FileSummary) -> Iterator[sqlite3.Connection]:
+    """Open a database read-only and in one transaction, with the rows of its write-ahead log."""
     with ExitStack() as stack:
-        path = Path(source.path or Path(stack.enter_context(TemporaryDirectory()), "unpacked")).absolute()
-        if not source.path:
-            with source.open() as packed, open(path, "wb") as file:
-                shutil.copyfileobj(packed, file)
-        # Even to read, SQLite wants to make files beside a database that has a write-ahead log.
-        frozen = not os.access(path.parent, os.W_OK) and not any(path.parent.glob(f"{glob.escape(path.name)}-*"))
+        if source.path:
+            path, lacks_log = Path(source.path).resolve(), False
+        else:
+            path = Path(stack.enter_context(TemporaryDirectory()), "unpacked").absolute()
+            lacks_log = _copy_with_log(source, path, summary)
+        if lacks_log:
+            warn(summary, _LOG_MISSING)
+        doubt = f" Also, {_LOG_MISSING}" if lacks_log else ""
         try:
-            uri = f"{path.as_uri()}?mode=ro{'&immutable=1' * frozen}"
-            database = stack.enter_context(closing(sqlite3.connect(uri, _WAIT_SECONDS, uri=True)))
-            # Python sees Ctrl-C only while it runs.
-            database.set_progress_handler(lambda: 0, 1_000_000)
-            database.execute("begin")
-            # SQLite would take the missing end of the last page for zeros.
-            if path.stat().st_size % database.execute("pragma page_size").fetchone()[0]:
-                raise sqlite3.DatabaseError("it ends within a page")
-            yield database
+            yield stack.enter_context(_connected(path))
         except sqlite3.Error as error:
             if str(error) == "interrupted":
                 raise KeyboardInterrupt from None
-            raise Error(f"cannot read {source.name}: {str(error)[:300]}. {_advice(error)}") from None
+            raise Error(f"cannot read {source.name}: {str(error)[:300]}. {_advice(error)}{doubt}") from None
+        except Error as error:
+            # A table that seems not to exist may be in the missing log.
+            raise Error(f"{error}{doubt}") from None
+
+
+@contextmanager
+def _connected(path: Path) -> Iterator[sqlite3.Connection]:
+    # Even to read, SQLite wants to make files beside a database that has a write-ahead log.
+    frozen = not os.access(path.parent, os.W_OK) and not any(path.parent.glob(f"{glob.escape(path.name)}-*"))
+    uri = f"{path.as_uri()}?mode=ro{'&immutable=1' * frozen}"
+    with closing(sqlite3.connect(uri, _WAIT_SECONDS, uri=True)) as database:
+        # Python sees Ctrl-C only while it runs.
+        database.set_progress_handler(lambda: 0, 1_000_000)
+        database.execute("begin")
+        # SQLite would take the missing end of the last page for zeros.
+        if path.stat().st_size % database.execute("pragma page_size").fetchone()[0]:
+            raise sqlite3.DatabaseError("it ends within a page")
+        yield database
+
+
+def _copy_with_log(source: Source, path: Path, summary: FileSummary) -> bool:
+    """Copy a database and its write-ahead log to where SQLite can open them. Return whether the log is missing."""
+    head = _copy(source, path)
+    if not (log := source.write_ahead_log):
+        return sqlite_files.writes_ahead(head)
+    # SQLite would pass over such a file in silence.
+    if (head := _copy(log, Path(f"{path}-wal"))) and not head.startswith(sqlite_files.LOG_STARTS):
+        raise Error(f"{log.name} is not the write-ahead log that its name says. Copy it again, with the database.")
+    note(summary, f"its write-ahead log, {log.name}, was read with it")
+    return False
+
+
+def _copy(source: Source, path: Path) -> bytes:
+    """Copy a file's unpacked content, and return its first bytes."""
+    with source.open() as packed, open(path, "wb") as file:
+        file.write(head := packed.read(100))
+        shutil.copyfileobj(packed, file)
+    return head
 
 
 def _advice(error: sqlite3.Error) -> str:
@@ -60,7 +97,7 @@ def _advice(error: sqlite3.Error) -> str:
 
 def read_sqlite(source: Source, options: ReadOptions, summary: FileSummary) -> Iterator[Batch]:
     summary.format = "SQLite"
-    with opened(source) as database:
+    with opened(source, summary) as database:
         listing = "select name from sqlite_master where type = ? and name not like 'sqlite!_%' escape '!' order by 1"
         tables, views = ([name for (name,) in database.execute(listing, [kind])] for kind in ("table", "view"))
         if options.query is None:
@@ -85,7 +122,7 @@ def read_sqlite(source: Source, options: ReadOptions, summary: FileSummary) -> I
 
 
 def _require_names(database: sqlite3.Connection, query: str, source: Source) -> None:
-    """SQLite takes an unknown name in double quotes for text, but not one in backticks."""
+    """Refuse an unknown name in double quotes. SQLite takes that for text, but not one in backticks."""
     try:
         database.execute(f"explain {with_backticks(query)}")
     except sqlite3.OperationalError as error:
@@ -102,7 +139,10 @@ def _authorise(action: int, table: str | None, *_: object) -> int:
 
 
 def _booleans(database: sqlite3.Connection, query: str) -> dict[int, Conversion]:
-    """SQLite keeps them as 0 and 1. Only a view of the query shows which columns were declared so."""
+    """Return conversions for the columns that are declared as booleans, which SQLite keeps as 0 and 1.
+
+    Only a view of the query shows how its columns were declared.
+    """
 
     def spelled(values: pl.Series) -> pl.Series:
         return values.replace({"0": "false", "1": "true"})

@@ -1,4 +1,4 @@
-"""The process of one dry run or ingest. It reads its order as a line of JSON, and writes its news in the same way."""
+"""Runs one dry run or ingest as a process, which reads its order and writes its news as lines of JSON."""
 
 from __future__ import annotations
 
@@ -16,7 +16,7 @@ from typing import Any
 
 import tcindex
 from tcindex.output.progress import share_of
-from tcindex.readers.formats.sources import sources_in_file
+from tcindex.readers.formats.sources import sources_in_copies
 from tcindex.reports.structured import to_json
 from tcindex.server.uploads.first_rows import samples
 
@@ -51,7 +51,7 @@ class _News(logging.Handler):
 
 
 def _work(news: _News, files: list[list[str]], index: str, keywords: dict[str, Any], dry_run: bool) -> None:
-    logs = [log for path, name in files for log in sources_in_file(path, None, name)]
+    logs = sources_in_copies([(path, name) for path, name in files])
     if not dry_run:
         return news.tell(summary=asdict(tcindex.ingest(logs, index, **keywords)))
     sampled = samples(logs[:_SAMPLED_LOGS], Path(index), keywords)
@@ -70,7 +70,7 @@ def main() -> None:
     order, news = json.loads(sys.stdin.readline()), _News()
 
     def stop(*_: object) -> None:
-        """Unwinding leaves the index as it was. A commit goes on, so that its outcome is known."""
+        """Stop the work, which leaves the index as it was. A commit goes on, so that its outcome is known."""
         if not news.committing:
             signal.signal(signal.SIGTERM, signal.SIG_IGN)
             raise KeyboardInterrupt

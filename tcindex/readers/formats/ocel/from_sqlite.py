@@ -1,4 +1,4 @@
-"""OCEL 2.0 as SQLite: general tables, and one of attributes for each type."""
+"""Parses OCEL 2.0 as SQLite, which has general tables, and one of attributes for each type."""
 
 from __future__ import annotations
 
@@ -28,7 +28,7 @@ class _Database:
         self._connection, self.summary = connection, summary
 
     def kinds(self, name: str) -> dict[str, str]:
-        """The declared type of each column. Empty if there is no such table."""
+        """Return the declared type of each column, or nothing if there is no such table."""
         return dict(self._connection.execute("SELECT name, type FROM pragma_table_info(?)", [name]))
 
     def height(self, name: str) -> int:
@@ -52,7 +52,7 @@ class _Database:
         return pl.concat(parts, rechunk=True).with_columns(blanks)
 
     def of_types(self, scope: str, used: pl.Series) -> Iterator[tuple[pl.DataFrame, dict[str, str]]]:
-        """Each type's table, and the kinds of its attributes."""
+        """Yield each type's table, and the kinds of its attributes."""
         mapped = self.read(f"{scope}_map_type", "ocel_type", "ocel_type_map")
         mapped = mapped.filter(pl.col("ocel_type").is_in(used.implode()))
         for suffix in mapped["ocel_type_map"].unique(maintain_order=True):
@@ -65,14 +65,14 @@ class _Database:
 
 
 def is_ocel(source: Source) -> bool:
-    with opened(source) as connection:
+    with opened(source, FileSummary(source.name)) as connection:
         names = {name for (name,) in connection.execute("SELECT lower(name) FROM sqlite_master")}
     return len(names & {"event_map_type", "object_map_type", "event_object"}) > 1
 
 
 def parse(source: Source, options: ReadOptions, summary: FileSummary) -> Ocel:
     summary.format = "OCEL 2.0 SQLite"
-    with opened(source) as connection:
+    with opened(source, summary) as connection:
         return _log(_Database(connection, summary))
 
 
@@ -125,7 +125,10 @@ def _events(database: _Database) -> tuple[pl.DataFrame, pl.DataFrame]:
 
 
 def _object_values(database: _Database, types: pl.Series) -> Iterator[pl.DataFrame]:
-    """A row that names a changed field gives only that, if need be as NULL. Any other gives all that it has."""
+    """Yield the values of the objects' attributes, each with its time.
+
+    A row that names a changed field gives only that, if need be as NULL. Any other gives all that it has.
+    """
     for rows, kinds in database.of_types("object", types):
         changed = rows[_CHANGED].str.strip_chars().str.to_lowercase().replace("", None)
         known = changed.is_in([name.lower() for name in kinds]).fill_null(False)
