@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping
 from datetime import date
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
@@ -28,9 +28,9 @@ def ingest(
     start_timestamp: str | None = None,
     resource: str | None = None,
     lifecycle_column: str | None = None,
-    step: str | Sequence[str] | Mapping[str, str] | None = None,
-    drop: str | Sequence[str] | None = None,
-    attribute: str | Sequence[str] | None = None,
+    step: str | Iterable[str] | Mapping[str, str] | None = None,
+    drop: str | Iterable[str] | None = None,
+    attribute: str | Iterable[str] | None = None,
     order: str | None = None,
     cases: Any = None,
     replace: bool = False,
@@ -50,7 +50,7 @@ def ingest(
     object_type: str | None = None,
     granularity: str | None = None,
     lifecycle: str | None = None,
-    lifecycle_pairs: str | Sequence[str] | None = None,
+    lifecycle_pairs: str | Iterable[str] | None = None,
     keep_duplicates: bool = False,
     skip_bad_rows: bool = False,
     bad_rows: PathLike | None = None,
@@ -63,13 +63,14 @@ def ingest(
 
     `source` is a path (file, folder or glob), a database's URL, a Polars, pandas or Arrow table, or a list of those.
     The path "-" streams standard input, with a commit for each batch. The keywords are the flags of `tcindex ingest`;
-    `day_first=False` is --month-first, and `client` is a `dask.distributed.Client` to build on. `step` may also map
-    names to columns, and `cases` is given as `source` is.
+    `day_first=False` is --month-first, and `client` is a `dask.distributed.Client` to build on. A repeatable flag
+    takes any iterable of names, `step` may also map names to columns, and `cases` is given as `source` is.
 
     The cost follows the new events and the stored cases that they change. It waits for any other writer,
     and raises `tcindex.Error` with the index unchanged.
     """
-    flags = {name: value for name, value in locals().items() if name not in _NO_FLAGS and value != _DEFAULTS[name]}
+    given = {name: _plain(value) for name, value in locals().items() if name not in _NO_FLAGS}
+    flags = {name: value for name, value in given.items() if value != _DEFAULTS[name]}
 
     from tcindex.readers.bad_rows import BadRows
     from tcindex.readers.options import ReadOptions
@@ -81,9 +82,9 @@ def ingest(
     roles |= {"start": start_timestamp, "resource": resource, "lifecycle": lifecycle_column}
     options = ReadOptions(
         columns={role: str(name) for role, name in roles.items() if name is not None},
-        steps=tuple(map("{}={}".format, step, step.values())) if isinstance(step, Mapping) else _texts(step),
-        drop=_texts(drop),
-        attributes=_texts(attribute),
+        steps=_steps(given["step"]),
+        drop=_names(given["drop"]),
+        attributes=_names(given["attribute"]),
         order=None if order is None else str(order),
         timestamp_format=timestamp_format,
         timezone=None if timezone is None else str(timezone),
@@ -100,7 +101,7 @@ def ingest(
     )
     job = Job(
         index_path(index),
-        WantedSettings(granularity, lifecycle, lifecycle_pairs),
+        WantedSettings(granularity, lifecycle, given["lifecycle_pairs"]),
         options,
         Policy(keep_duplicates, replace, replace_since, append),
         BadRows(skip=skip_bad_rows or bad_rows is not None, keep=bad_rows is not None),
@@ -126,5 +127,21 @@ _DEFAULTS = dict(ingest.__kwdefaults__ or {})
 _NO_FLAGS = ("source", "index", "client", "cases")
 
 
-def _texts(value: Any) -> tuple[str, ...]:
-    return () if value is None else tuple(map(as_text, value if is_list(value) else [value]))
+def _plain(value: Any) -> Any:
+    """Return a collection as a list or dict of texts, which can be compared, recorded and read more than once."""
+    if isinstance(value, Mapping):
+        return {as_text(name): as_text(column) for name, column in value.items()}
+    if isinstance(value, set | frozenset):
+        # The order of steps breaks ties in time, so it must not change from run to run.
+        return sorted(map(as_text, value))
+    return list(map(as_text, value)) if is_list(value) else value
+
+
+def _names(value: Any) -> tuple[str, ...]:
+    if value is None:
+        return ()
+    return tuple(value) if isinstance(value, list | dict) else (as_text(value),)
+
+
+def _steps(value: Any) -> tuple[str, ...]:
+    return tuple(f"{name}={column}" for name, column in value.items()) if isinstance(value, dict) else _names(value)
