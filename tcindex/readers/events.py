@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import heapq
 import re
-from collections.abc import Iterator
+from collections.abc import Collection, Iterator
 from dataclasses import dataclass, field, replace
 from itertools import permutations
 from typing import NamedTuple
@@ -27,7 +27,7 @@ from tcindex.readers.columns.compounds import BETWEEN
 from tcindex.readers.columns.roles import REQUIRED, imported_name, is_row_index
 from tcindex.readers.columns.time_columns import bound_of, parts_of, shared_date, step_column, time_column
 from tcindex.readers.ids import LOST_DIGITS, rounded_ids
-from tcindex.readers.lifecycles import START, with_lifecycle
+from tcindex.readers.lifecycles import START, note_unused_starts, with_lifecycle
 from tcindex.readers.numbers import NumberReader
 from tcindex.readers.observations import Direction, Precision
 from tcindex.readers.options import FileSummary, note, warn
@@ -48,6 +48,8 @@ class _Problem(NamedTuple):
 
 @dataclass
 class EventMaker:
+    """Turns the batches of one file into events, and counts the rows that give none."""
+
     table: Assignment
     times: TimeParser
     numbers: NumberReader
@@ -55,6 +57,7 @@ class EventMaker:
     bad_rows: BadRows
     continued: bool = False
     """Whether these are the later rows of a stream."""
+    stored_activities: Collection[str] = ()
     direction: Direction | None = None
     """None where the order of the rows is settled."""
     precision: Precision = field(default_factory=Precision)
@@ -74,7 +77,7 @@ class EventMaker:
         return self.continued or self.summary.rows > 0
 
     def events(self, batch: Batch, columns: dict[str, pl.Series]) -> pl.DataFrame:
-        """Where a row stands for a case, it stays one row, with a column for each step."""
+        """Return the events of a batch. A row that stands for a case stays one row, with a column for each step."""
         roles, steps = self.summary.columns, self.summary.steps
         if self._is_own_export(columns):
             columns = columns | {name: columns[name].str.replace(INERT, "$1") for name in batch.matching(INERT)}
@@ -106,12 +109,12 @@ class EventMaker:
             self.direction.watch(table[CASE], table[TIME])
             table = table.hstack([pl.Series(ROW, np.arange(table.height) + self.summary.rows)] * self.direction.open)
         self.summary.rows += table.height
-        events = with_lifecycle(table, self.lifecycle, self.summary)
+        events = with_lifecycle(table, self.lifecycle, self.summary, self.stored_activities)
         self.filtered += 0 if steps else max(table.height - events.height, 0)
         return events
 
     def skip(self, rows: list[BadRow]) -> None:
-        """Of a row that cannot be split, any field may be the case."""
+        """Mark the cases that may have lost these rows. Of a row that cannot be split, any field may be the case."""
         width = len(self.table.parts.get(self.summary.columns.get("case", ""), [""]))
         for row in rows:
             fields = [field.strip(" '\"{}") for field in re.split(r"[,;\t|]|\":", row.content)][:_FIELDS_TRIED]
@@ -136,7 +139,7 @@ class EventMaker:
         ]
 
     def _filler_rows(self, case: pl.Series, columns: dict[str, pl.Series]) -> pl.Series:
-        """Blank rows, the header again where files were joined, and the line that SQL tools draw under it."""
+        """Return a mask of blank rows, headers repeated where files were joined, and the lines that SQL tools draw."""
         roles, parts = self.summary.columns, self.table.parts
         heading = BETWEEN.join(parts.get(roles["case"], [roles["case"]]))
         filler = (case.is_null() | (case == heading) | case.str.starts_with("--")).fill_null(True)
@@ -150,7 +153,7 @@ class EventMaker:
         return filler.scatter(suspects, pl.select(blank | header).to_series())
 
     def _essential(self) -> list[str]:
-        """The columns that give the case, the activities and their times."""
+        """Return the columns that give the case, the activities and their times."""
         return [*(name for role, name in self.summary.columns.items() if role in REQUIRED), *self.summary.steps]
 
     def _step_times(
@@ -167,14 +170,18 @@ class EventMaker:
     def _times(
         self, activities: pl.Series, columns: dict[str, pl.Series], filler: pl.Series
     ) -> tuple[dict[str, pl.Series], list[_Problem]]:
-        """The end times, and the start times where they are needed. A row must have one of them."""
+        """Return the end times, and the start times where they are needed. A row must have one of them."""
         roles = self.summary.columns
         date = shared_date(roles, columns)
         written = {"timestamp": self._written_times("timestamp", columns, filler)}
         absent = written["timestamp"].is_null()
-        if "start" in roles and (date or self.lifecycle == "split" or absent.any()):
-            written["start"] = self._written_times("start", columns, filler)
-            absent &= written["start"].is_null()
+        if "start" in roles:
+            starts = self._written_times("start", columns, filler)
+            if self.lifecycle != "split" and (starts.is_not_null() & ~absent).any():
+                note_unused_starts(self.summary)
+            if date or self.lifecycle == "split" or absent.any():
+                written["start"] = starts
+                absent &= starts.is_null()
         parsed = {role: self.times.parse(values, roles[role]) for role, values in written.items()}
         if date and len(overnight := (parsed["timestamp"] < parsed["start"]).arg_true()):
             role, days = ("start", -1) if bound_of(date) == "timestamp" else ("timestamp", 1)
@@ -283,7 +290,7 @@ class EventMaker:
         return f"case:{name.removeprefix('case:')}" if self.table.by_case else name
 
     def _is_own_export(self, columns: dict[str, pl.Series]) -> bool:
-        """Whether this is CSV from `tcindex export`, whose protective apostrophes are to be taken off."""
+        """Return whether this is CSV from `tcindex export`, whose protective apostrophes are to be taken off."""
         if not self.summary.format.startswith("CSV") or tuple(columns)[:3] != REQUIRED:
             return False
         return columns["timestamp"].head(20).str.contains(_EXPORTED_TIME).all()

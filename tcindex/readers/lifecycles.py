@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from collections.abc import Collection
+
 import polars as pl
 
 from tcindex.model.events import ACTIVITY, TIME, attribute_column, former_column
@@ -11,47 +13,77 @@ from tcindex.readers.options import FileSummary, note
 START = "start"
 """The column of start times, if the rows have one. A row with no end is an activity that has only started."""
 
+_COMPLETIONS = ["complete", "completed", "end"]
 
-def with_lifecycle(rows: pl.DataFrame, setting: str, summary: FileSummary) -> pl.DataFrame:
+
+def with_lifecycle(
+    rows: pl.DataFrame, setting: str, summary: FileSummary, stored_activities: Collection[str]
+) -> pl.DataFrame:
+    """Return the events that the rows give under the setting `ignore`, `complete` or `split`."""
     if setting == "ignore":
-        if START not in rows.columns:
-            return rows
-        if rows[TIME].has_nulls():
-            note(summary, "rows without an end time have their start time")
-        return rows.with_columns(pl.col(TIME).fill_null(pl.col(START))).drop(START)
-
+        return _at_their_ends(rows, summary)
     name = imported_name(summary.columns.get("lifecycle", "lifecycle:transition"))
     column = attribute_column(name)
     stage = pl.lit("complete")
     if column in rows.columns:
         stage = pl.col(column).str.to_lowercase().fill_null(stage)
     if setting == "complete":
-        return rows.filter(stage.is_in(["complete", "completed"]), pl.col(TIME).is_not_null()).drop(START, strict=False)
+        if rows.select((stage == "start").any()).item():
+            note_unused_starts(summary)
+        return rows.filter(stage.is_in(_COMPLETIONS), pl.col(TIME).is_not_null()).drop(START, strict=False)
 
+    # Earlier versions stored `A+end`. Such an index keeps that name, or its events would double and its rules go blind.
+    end = "end" if any(activity.endswith("+end") for activity in stored_activities) else "complete"
+    if end == "end" and rows.select((stage == "end").any()).item():
+        note(summary, "the lifecycle end gives NAME+end, as before in this index (a new index has NAME+complete)")
     former = former_column(column)
     if former in rows.columns:
-        rows = rows.with_columns(_staged(pl.col(former).str.to_lowercase()).alias(former_column(ACTIVITY)))
+        rows = rows.with_columns(_staged(pl.col(former).str.to_lowercase(), end).alias(former_column(ACTIVITY)))
     if START in rows.columns:
-        rows = rows.with_row_index("place")
-        starts = rows.with_columns(pl.col(START).alias(TIME), pl.lit("start").alias(column))
-        ends = rows.with_columns(stage.alias(column))
-        if former in rows.columns:
-            starts = starts.drop(former, former_column(ACTIVITY))
-            ends = ends.with_columns(pl.col(former).str.to_lowercase())
-        rows = pl.concat([starts, ends], how="diagonal").drop_nulls(TIME)
-        rows = rows.sort("place", maintain_order=True).drop("place", START)
-        stage = pl.col(column)
+        rows, stage = _starts_and_ends(rows, column, stage), pl.col(column)
         if name not in summary.attributes:
             summary.attributes.append(name)
-    return rows.with_columns(_staged(stage))
+    return rows.with_columns(_staged(stage, end))
+
+
+def note_unused_starts(summary: FileSummary) -> None:
+    """Say that the log has start times which do not become events."""
+    note(
+        summary,
+        "the start times do not become events, so durations run between the ends of activities "
+        "(a new index with --lifecycle split has both)",
+    )
 
 
 def step_name(name: str, setting: str) -> str:
-    """A step is a completion."""
+    """Return the activity of a step, which counts as a completion."""
     return f"{name.removesuffix('+complete')}+complete" if setting == "split" else name
 
 
-def _staged(stage: pl.Expr) -> pl.Expr:
-    # An export of a split index has the suffix already.
-    activity, suffix = pl.col(ACTIVITY), "+" + stage
-    return pl.when(activity.str.ends_with(suffix)).then(activity).otherwise(activity + suffix)
+def _at_their_ends(rows: pl.DataFrame, summary: FileSummary) -> pl.DataFrame:
+    """Return one event for each row: at its end, or at its start if it has no end."""
+    if START not in rows.columns:
+        return rows
+    if rows[TIME].has_nulls():
+        note(summary, "rows without an end time have their start time")
+    return rows.with_columns(pl.col(TIME).fill_null(pl.col(START))).drop(START)
+
+
+def _starts_and_ends(rows: pl.DataFrame, column: str, stage: pl.Expr) -> pl.DataFrame:
+    """Return an event for each start time and each end time, with its lifecycle in `column`."""
+    rows, former = rows.with_row_index("place"), former_column(column)
+    starts = rows.with_columns(pl.col(START).alias(TIME), pl.lit("start").alias(column))
+    ends = rows.with_columns(stage.alias(column))
+    if former in rows.columns:
+        starts = starts.drop(former, former_column(ACTIVITY))
+        ends = ends.with_columns(pl.col(former).str.to_lowercase())
+    events = pl.concat([starts, ends], how="diagonal").drop_nulls(TIME)
+    return events.sort("place", maintain_order=True).drop("place", START)
+
+
+def _staged(stage: pl.Expr, end: str) -> pl.Expr:
+    """Return each activity as `NAME+STAGE`, where the stage `end` goes by the given name."""
+    activity, written, suffix = pl.col(ACTIVITY), "+" + stage, "+" + stage.replace("end", end)
+    # An export of a split index has a suffix already.
+    bare = pl.when(activity.str.ends_with(written)).then(activity.str.strip_suffix(written))
+    return bare.otherwise(activity.str.strip_suffix(suffix)) + suffix

@@ -14,6 +14,7 @@ from hypothesis import strategies as st
 import tcindex
 
 STAGES = "case,activity,timestamp,lifecycle\n1,A,2024-03-01,START\n1,A,2024-03-02,Complete\n1,B,2024-03-03,\n"
+ENDS = "case,activity,timestamp,lifecycle\n1,A,2024-03-01,start\n1,A,2024-03-02,End\n"
 INTERVALS = "case,activity,start,end\n1,A,2024-03-01,2024-03-02\n1,B,,2024-03-03\n"
 
 
@@ -23,6 +24,9 @@ INTERVALS = "case,activity,start,end\n1,A,2024-03-01,2024-03-02\n1,B,,2024-03-03
         (STAGES, "ignore", ["A", "A", "B"]),
         (STAGES, "complete", ["A", "B"]),
         (STAGES, "split", ["A+start", "A+complete", "B+complete"]),
+        (ENDS, "complete", ["A"]),
+        (ENDS, "split", ["A+start", "A+complete"]),
+        ("case,activity,start,end,lifecycle\n1,A,2024-03-01,2024-03-02,end\n", "split", ["A+start", "A+complete"]),
         (INTERVALS, "ignore", ["A", "B"]),
         (INTERVALS + "1,C,2024-03-04,\n", "complete", ["A", "B"]),
         (INTERVALS + "1,C,2024-03-04,\n", "split", ["A+start", "A+complete", "B+complete", "C+start"]),
@@ -36,6 +40,32 @@ def test_lifecycles(content, lifecycle, expected):
     tcindex.ingest("out.csv", "again", lifecycle=lifecycle)
     assert stored("again") == stored(None)
     assert tcindex.ingest("log.csv").events == 0
+
+
+def test_an_export_with_end_in_its_activities_gives_completions():
+    Path("log.csv").write_text(ENDS.replace("A,2024-03-01", "A+start,2024-03-01").replace("A,", "A+end,"))
+    tcindex.ingest("log.csv", lifecycle="split")
+    assert [event[0] for event in stored(None)["1"]] == ["A+start", "A+complete"]
+
+
+@pytest.mark.parametrize(
+    ("content", "lifecycle", "said"),
+    [
+        (INTERVALS, "ignore", True),
+        (INTERVALS, "complete", True),
+        (INTERVALS, "split", False),
+        (INTERVALS.replace("2024-03-01", ""), "ignore", False),
+        ("case,activity,start\n1,A,2024-03-01\n", "ignore", False),
+        (STAGES, "ignore", False),
+        (STAGES, "complete", True),
+        (STAGES.replace("START", "schedule"), "complete", False),
+        (STAGES, "split", False),
+    ],
+)
+def test_start_times_that_give_no_events_are_mentioned(content, lifecycle, said):
+    Path("log.csv").write_text(content)
+    notes = tcindex.ingest("log.csv", lifecycle=lifecycle).files[0].notes
+    assert any("between the ends" in note and "--lifecycle split" in note for note in notes) == said
 
 
 @given(data=st.data())
