@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import re
+from collections.abc import Sequence
 from contextlib import suppress
 from itertools import chain, pairwise
 from tempfile import TemporaryFile
@@ -11,6 +12,7 @@ from tcindex.errors import Error, shown, suggestion
 from tcindex.readers.columns.roles import REQUIRED
 from tcindex.readers.formats.json.document import OCEL_1
 from tcindex.readers.formats.json.lists import Lists, has_role
+from tcindex.readers.formats.json.paging import Page
 from tcindex.readers.formats.json.survey import Survey
 from tcindex.readers.formats.json.tree import tops
 from tcindex.readers.formats.json.walk import Walk
@@ -20,7 +22,10 @@ from tcindex.readers.options import FileSummary, ReadOptions, note
 
 
 class NoSuchList(Error):
-    """Its records lack the list, which may be a mistake in the path, or chance."""
+    """A file's records lack the list, which may be a mistake in the path, or chance."""
+
+    pages: Sequence[Page] = ()
+    """Its replies, which count among the pages of the call if it was chance."""
 
 
 def _lists(source: Source, options: ReadOptions) -> Lists:
@@ -28,7 +33,7 @@ def _lists(source: Source, options: ReadOptions) -> Lists:
 
 
 def path_among(paths: list[str], source: Source, options: ReadOptions, whole: bool) -> str | None:
-    """The first that the document has; else, unless it must be `whole`, the first whose records it has."""
+    """Return the first path that the document has; else, unless it must be `whole`, the first whose records it has."""
     familiar = None
     for path in paths:
         # What is wrong with the file is said when it is read.
@@ -46,7 +51,7 @@ def path_among(paths: list[str], source: Source, options: ReadOptions, whole: bo
 
 
 def _is_plainly_flat(source: Source, options: ReadOptions, path: str) -> bool:
-    """Whether it starts with an event and never has the path's last key. That spares a large log the walk."""
+    """Return whether a file starts with an event and lacks the path's last key. That spares a large log the walk."""
     summary, key = FileSummary(source.name), path.rpartition(".")[2]
     with source.open() as stream:
         pieces = utf8_pieces(stream, summary, options.encoding)
@@ -60,7 +65,7 @@ def _is_plainly_flat(source: Source, options: ReadOptions, path: str) -> bool:
 
 
 def evident_path(source: Source, options: ReadOptions) -> tuple[str | None, str]:
-    """For a document that is no flat table: its one evident list, and a sentence that offers all that it has."""
+    """Return the one evident list of a document that is no flat table, and a sentence that offers all its lists."""
     with suppress(Error):
         if not (lists := _lists(source, options)).is_object_centric():
             return lists.evident(options.columns), lists.offer()
@@ -68,7 +73,7 @@ def evident_path(source: Source, options: ReadOptions) -> tuple[str | None, str]
 
 
 def require_path(source: Source, options: ReadOptions, survey: Survey, summary: FileSummary) -> None:
-    """For a document in which the path never reaches its end. It may be an empty page."""
+    """Refuse a document in which the path never reaches its end, unless it is an empty page."""
     path = str(options.events)
     if survey.has_gaps and not survey.is_familiar():
         lists = _lists(source, options)

@@ -4,12 +4,23 @@ from __future__ import annotations
 
 from collections.abc import Iterator
 from dataclasses import dataclass, field
-from typing import Any
+from typing import Any, NamedTuple
 
 from tcindex.errors import Error, listed
 from tcindex.readers.columns.roles import roles_named
 from tcindex.readers.formats.json.document import Document, Malformed, Path
+from tcindex.readers.formats.json.fields import Record
 from tcindex.readers.formats.sources import object_centric
+
+
+class Table(NamedTuple):
+    """The array of a document that holds its events."""
+
+    place: Path
+    others: list[Path]
+    """The other arrays of objects."""
+    around: list[Record]
+    """The other members of the objects that wrap it, the innermost first."""
 
 
 @dataclass
@@ -23,19 +34,33 @@ class _Outline:
     tables: dict[Path, int] = field(default_factory=dict)
     """The arrays of objects, and how many roles the first object of each names."""
     has_items: bool = False
+    members: Record = field(default_factory=dict)
+    """The object itself, with `...` for an array that has items."""
 
     def read(self, document: Document) -> None:
         for path in document.leaves():
+            holder = self.members
+            for name in path[:-1]:
+                if type(holder.get(name)) is not dict:
+                    holder[name] = {}
+                holder = holder[name]
             if document.peek() != "[":
                 self.names.append(".".join(path))
                 self.has_text |= document.peek() == '"'
-                document.value()
+                holder[path[-1]] = document.value()
                 continue
             self.arrays.append(path)
             for item in document.items():
-                self.has_items = True
+                self.has_items, holder[path[-1]] = True, ...
                 if path not in self.tables and isinstance(item, dict):
                     self.tables[path] = roles_named(list(_names(item)), self.wanted)
+
+    def table(self, place: Path) -> Table:
+        around, holder = list[Record](), self.members
+        for name in place:
+            around.insert(0, {key: value for key, value in holder.items() if key != name})
+            holder = inner if type(inner := holder.get(name)) is dict else {}
+        return Table(place, [path for path in self.tables if path != place], around)
 
     def is_an_event(self) -> bool:
         return roles_named(self.names, self.wanted) >= max([2, *self.tables.values()])
@@ -51,10 +76,10 @@ def _names(record: dict[str, Any], prefix: str = "") -> Iterator[str]:
         yield from _names(value, f"{prefix}{key}.") if isinstance(value, dict) else [prefix + key]
 
 
-def find_events(document: Document, wanted: dict[str, str]) -> tuple[Path, list[Path]] | None:
-    """Where the array of events is, and the other arrays of objects. None if the text is JSON Lines."""
+def find_events(document: Document, wanted: dict[str, str]) -> Table | None:
+    """Return the array of events, or None if the text is JSON Lines."""
     if document.peek() != "{":
-        return ((), []) if document.peek() == "[" else None
+        return Table((), [], []) if document.peek() == "[" else None
     outline = _Outline(wanted)
     try:
         outline.read(document)
@@ -69,11 +94,11 @@ def find_events(document: Document, wanted: dict[str, str]) -> tuple[Path, list[
     if not outline.tables:
         has_content = outline.has_items or outline.has_text or roles_named(outline.names, wanted)
         # With text beside it, an empty array may as well be part of a server's error message.
-        return (outline.arrays[0], []) if outline.arrays and not has_content else None
+        return outline.table(outline.arrays[0]) if outline.arrays and not has_content else None
     logs = [path for path, roles in outline.tables.items() if roles > 1] or list(outline.tables)
     if len(logs) > 1:
         raise Error(f"{document.file} has several arrays that could be the log: {listed(map('.'.join, logs))}.")
-    return logs[0], [path for path in outline.tables if path != logs[0]]
+    return outline.table(logs[0])
 
 
 def events_at(document: Document, place: Path) -> Iterator[dict[str, Any]]:

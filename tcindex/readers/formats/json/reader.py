@@ -15,24 +15,22 @@ from tcindex.model import limits
 from tcindex.model.arrays import Array
 from tcindex.readers import batch
 from tcindex.readers.batch import BadRow, Batch, check_width, column_names
-from tcindex.readers.formats.json.document import DECODER, TOO_DEEP, Document, Path, is_too_deep
+from tcindex.readers.formats.json.document import DECODER, TOO_DEEP, Document, is_too_deep
 from tcindex.readers.formats.json.lists import note_lists
-from tcindex.readers.formats.json.outline import events_at, find_events
+from tcindex.readers.formats.json.outline import Table, events_at, find_events
+from tcindex.readers.formats.json.paging import Paging, page_of, shortfall
 from tcindex.readers.formats.json.unnesting import unnested
 from tcindex.readers.formats.sources import Source
 from tcindex.readers.formats.text import in_parts, utf8_pieces, whole_lines
-from tcindex.readers.options import FileSummary, ReadOptions, note
+from tcindex.readers.options import FileSummary, ReadOptions, note, warn
 
 Record = dict[str, Any]
 
 
 def read_json(source: Source, options: ReadOptions, summary: FileSummary) -> Iterator[Batch]:
+    """Yield the rows of a JSON file. If it holds replies, the last batch is their `Paging`."""
     if options.events:
-        summary.format = "JSON"
-        for records, places, broken in unnested(source, options, summary):
-            for rows in _batches(records, places, source.name, "item"):
-                rows.broken, broken = broken, []
-                yield rows
+        yield from _nested(source, options, summary)
         return
     summary.format = "JSON Lines"
     found = None
@@ -42,12 +40,7 @@ def read_json(source: Source, options: ReadOptions, summary: FileSummary) -> Ite
     with source.open() as stream:
         pieces = utf8_pieces(stream, summary, options.encoding)
         if found:
-            place, others = found
-            if place:
-                note(summary, f"the events are those of the array {shown('.'.join(place))}")
-            if others:
-                note(summary, f"the other arrays were passed over: {listed(map('.'.join, others))}")
-            yield from _array(Document(pieces, source.name), place, summary)
+            yield from _array(Document(pieces, source.name), found, summary)
             return
         number = source.skipped_lines + 1
         for chunk in whole_lines(pieces, source.name):
@@ -55,6 +48,18 @@ def read_json(source: Source, options: ReadOptions, summary: FileSummary) -> Ite
                 lines = part.decode().removesuffix("\n").split("\n")
                 yield from _lines(lines, number, source.name, summary)
                 number += len(lines)
+
+
+def _nested(source: Source, options: ReadOptions, summary: FileSummary) -> Iterator[Batch]:
+    summary.format = "JSON"
+    for part in unnested(source, options, summary):
+        if isinstance(part, Paging):
+            yield part
+            continue
+        records, places, broken = part
+        for rows in _batches(records, places, source.name, "item"):
+            rows.broken, broken = broken, []
+            yield rows
 
 
 def _lines(lines: list[str], first: int, file: str, summary: FileSummary) -> Iterator[Batch]:
@@ -76,7 +81,7 @@ def _lines(lines: list[str], first: int, file: str, summary: FileSummary) -> Ite
 
 
 def _record(line: str) -> Record | str:
-    """The line's object, or what is wrong with it."""
+    """Return the line's object, or what is wrong with it."""
     try:
         record = DECODER.decode(line)
     except RecursionError:
@@ -88,7 +93,11 @@ def _record(line: str) -> Record | str:
     return TOO_DEEP if len(line) > 2 * limits.JSON_DEPTH and is_too_deep(record, line) else record
 
 
-def _array(document: Document, place: Path, summary: FileSummary) -> Iterator[Batch]:
+def _array(document: Document, table: Table, summary: FileSummary) -> Iterator[Batch]:
+    if place := table.place:
+        note(summary, f"the events are those of the array {shown('.'.join(place))}")
+    if table.others:
+        note(summary, f"the other arrays were passed over: {listed(map('.'.join, table.others))}")
     records: list[Record] = []
     first, most_rows, end = 1, batch.BATCH_ROWS // 5, batch.BATCH_BYTES
     for record in events_at(document, place):
@@ -99,10 +108,15 @@ def _array(document: Document, place: Path, summary: FileSummary) -> Iterator[Ba
         records.append(record)
     note_lists(records, place, summary)
     yield from _batches(records, first + np.arange(len(records)), document.file, "item")
+    if table.around:
+        if problem := shortfall(table.around):
+            warn(summary, f"the reply {problem}, so it may lack events. Fetch it again.")
+        size = first - 1 + len(records)
+        yield Paging.of([page_of(table.around, size, place[0], f"the reply in {document.file}")])
 
 
 def _batches(records: list[Record], numbers: Array, file: str, unit: str) -> Iterator[Batch]:
-    """One batch, or more if the records have so many different members that it would be too large."""
+    """Yield one batch, or more if the records have so many different members that it would be too large."""
     most_columns = min(batch.BATCH_CELLS // max(len(records), 1), limits.ATTRIBUTES)
     columns = list(islice(_columns(records, file, "", 0), most_columns + 1))
     check_width(len(columns), file)
@@ -115,7 +129,7 @@ def _batches(records: list[Record], numbers: Array, file: str, unit: str) -> Ite
 
 
 def record_columns(records: list[Record], file: str) -> dict[str, pl.Series]:
-    """Text columns. The members of a nested object become `outer.inner`."""
+    """Return the records as columns of text. The members of a nested object become `outer.inner`."""
     return _named(list(_columns(records, file, "", 0)), file)
 
 

@@ -1,4 +1,4 @@
-"""What an API says about its reply, beside the data: paging, failure, and lists that were cut off."""
+"""What an API says about its reply, beside the data, and the rows that its pages repeat."""
 
 from __future__ import annotations
 
@@ -23,31 +23,33 @@ _OF_A_REPLY = re.compile(
     r"|(generated|exported|fetched|retrieved)(at|on)?|timestamp|time|date|errors?|errormessages"
 )
 _FAILURE = re.compile(r"errors?|error(messages?|code|description)|fault|exception")
-_TOTALS = ("total", "totalCount", "total_count", "totalSize")
 _MOST_KNOWN = 1_000_000
 
 
 def is_paged(names: Collection[str]) -> bool:
-    return any(_PAGING.fullmatch(simplified(name)) for name in names)
+    """Return whether an object with these keys is one page of several."""
+    return any(map(_is_paging, names))
+
+
+@lru_cache(4096)
+def _is_paging(name: str) -> bool:
+    return bool(_PAGING.fullmatch(simplified(name)))
+
+
+@lru_cache(4096)
+def _is_failure(name: str) -> bool:
+    return bool(_FAILURE.fullmatch(simplified(name)))
 
 
 @lru_cache(4096)
 def is_about_reply(name: str, in_record: bool = False) -> bool:
-    """Whether a field may change from one fetch of the same events to the next."""
-    return is_paged([name]) or (not in_record and bool(_OF_A_REPLY.fullmatch(simplified(name))))
+    """Return whether a field may change from one fetch of the same events to the next."""
+    return _is_paging(name) or (not in_record and bool(_OF_A_REPLY.fullmatch(simplified(name))))
 
 
 def failure(fields: Record) -> str | None:
-    """The name of the field that reports one."""
-    return next((name for name, value in fields.items() if value and _FAILURE.fullmatch(simplified(name))), None)
-
-
-def is_cut_off(fields: Record, given: int) -> bool:
-    """Whether the object around a list says that there is more of it."""
-    totals = [str(fields.get(name)) for name in _TOTALS]
-    page = fields.get("pageInfo")
-    more = [fields.get("has_more"), fields.get("hasMore"), type(page) is dict and page.get("hasNextPage")]
-    return True in more or any(total.isdecimal() and float(total) > given for total in totals)
+    """Return the name of the field that reports a failure, if any does. The code 0 stands for success."""
+    return next((name for name, value in fields.items() if value and value != "0" and _is_failure(name)), None)
 
 
 @dataclass

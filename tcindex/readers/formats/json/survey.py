@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Collection
 from copy import deepcopy
+from typing import NamedTuple
 
 from tcindex.readers.batch import check_width
 from tcindex.readers.columns.roles import REQUIRED, rank, simplified
@@ -19,7 +20,16 @@ def _full_name(level: str, key: str) -> str:
     return f"{level or 'top'}.{key}"
 
 
+class CaseField(NamedTuple):
+    """The key that names a record, and the level of the records."""
+
+    level: str
+    key: str
+
+
 class Survey:
+    """Walks a document once, and collects the keys at each level of the path."""
+
     def __init__(self, source: Source, options: ReadOptions, walk: Walk) -> None:
         self._options, self._walk = options, walk
         self.keys: dict[str, dict[str, None]] = {}
@@ -27,7 +37,8 @@ class Survey:
         self.usual = set(self.known(""))
         """The keys of the outermost objects that lead on, here and in earlier files."""
         self.item_levels = {walk.end}
-        self.values = 0
+        self.values = self._tops = 0
+        """How many outermost values there are, and how many outermost objects."""
         self.has_start = self.has_gaps = False
         """Whether any object has the path's first key, and whether any lacks the next."""
         for _, top in tops(source, options.encoding, FileSummary(source.name)):
@@ -36,6 +47,7 @@ class Survey:
                 if type(stop.fields) is not dict:
                     self.has_gaps |= bool(stop.level)
                     continue
+                self._tops += not stop.level
                 keys = self.keys.setdefault(stop.level, {})
                 if not keys.keys() >= stop.fields.keys():
                     keys |= dict.fromkeys(stop.fields)
@@ -49,14 +61,14 @@ class Survey:
                     self.has_gaps = self.has_gaps or not all(map(is_about_reply, stop.fields))
 
     def known(self, level: str) -> list[str]:
-        """The columns that earlier files had at a level."""
+        """Return the columns that earlier files had at a level."""
         return self._options.earlier.get(self._entry(level), [])
 
     def _entry(self, level: str) -> str:
         return f"columns of {self._walk.path} at {level}"
 
     def is_familiar(self) -> bool:
-        """Whether its records are those of earlier files with this path, though none has the list."""
+        """Return whether its records are those of earlier files with this path, though none has the list."""
         level = max(self.keys, key=len, default="")
         if not self.has_gaps:
             return self.has_start
@@ -64,16 +76,16 @@ class Survey:
         return not is_table and self.shares_keys(level)
 
     def shares_keys(self, level: str) -> bool:
-        """Whether earlier files had most of a level's keys."""
+        """Return whether earlier files had most of a level's keys."""
         data, known = [key for key in self.keys.get(level, {}) if not is_about_reply(key)], self.known(level)
         return 2 * sum(key in known or _full_name(level, key) in known for key in data) > len(data)
 
     def is_asked(self, name: str) -> bool:
-        """Whether a flag names this field, or something within it."""
+        """Return whether a flag names this field, or something within it."""
         return _is_among(name, self._options.columns.values())
 
     def case_keys(self, level: str) -> set[str]:
-        """With one of these, an object is a record and no mere reply."""
+        """Return the keys that may name a case. With one of them, an object is a record and no mere reply."""
         case = [self._options.columns.get("case", "")]
         return {
             key
@@ -81,8 +93,32 @@ class Survey:
             if rank("case", key) is not None or _is_among(key, case) or _is_among(_full_name(level, key), case)
         }
 
+    def case_field(self, names: dict[str, dict[str, str]]) -> CaseField | None:
+        """Return the field that names the records around the events, given the columns that `names` returned.
+
+        It is the case, unless the events have their own. Then it is any id of the objects that hold them.
+        """
+        levels = sorted(names, key=len, reverse=True)
+        columns = {CaseField(level, key): name for level in levels for key, name in names[level].items()}
+        flag = [self._options.columns.get("case", "")]
+        ranks = {field: found for field, name in columns.items() if (found := rank("case", name)) is not None}
+        named = [field for field, name in columns.items() if _is_among(name, flag)]
+        guessed = [field for field in ranks if self._has_records(field.level) or not is_about_reply(field.key)]
+        case = named[0] if named else min(guessed, key=ranks.__getitem__, default=None)
+        if case and case.level != self._walk.end:
+            return case
+        for field in columns:
+            is_id = self._has_records(field.level) and field.key.lower() in ("id", "key", "number")
+            if field.level != self._walk.end and (is_id or (case and field.key == case.key)):
+                return field
+        return None
+
+    def _has_records(self, level: str) -> bool:
+        """Return whether a level's objects come as a list, and are no pages."""
+        return level in self.item_levels or (not level and self._tops > 1 and not is_paged(self.keys[level]))
+
     def paging(self, level: str) -> list[str]:
-        """The keys that describe the reply and not its data."""
+        """Return the keys that describe the reply and not its data."""
         keys = {} if level in self.item_levels else self.keys[level]
         in_record = bool(self.case_keys(level)) and not is_paged(keys)
         inner = {key for other, own in self.keys.items() if len(other) > len(level) for key in own}
@@ -90,9 +126,9 @@ class Survey:
         return [key for key in keys if is_about_reply(key, in_record) and key not in asked]
 
     def names(self) -> dict[str, dict[str, str]]:
-        """For each level, the column of each key. A name goes to the innermost level that has it, and stays there.
+        """Return the column of each key, level by level. A name goes to the innermost level that has it.
 
-        It adds to `options.earlier`, so that it stays there also on a page where that level happens to lack it.
+        It adds to `options.earlier`, so that the name stays there also on a page where that level happens to lack it.
         """
         earlier, names = self._options.earlier, dict[str, dict[str, str]]()
         # A page without events settles nothing, or its records would take the names of the events' own fields.

@@ -5,6 +5,7 @@ from __future__ import annotations
 import json
 from collections.abc import Iterator
 from tempfile import TemporaryFile
+from typing import NamedTuple
 
 import numpy as np
 
@@ -13,20 +14,29 @@ from tcindex.model import limits
 from tcindex.model.arrays import Array
 from tcindex.readers import batch
 from tcindex.readers.batch import BadRow
-from tcindex.readers.formats.json.choice import require_path
+from tcindex.readers.formats.json.choice import NoSuchList, require_path
 from tcindex.readers.formats.json.fields import Record, flatten
-from tcindex.readers.formats.json.replies import Overlap, failure, is_about_reply, is_cut_off, is_paged
+from tcindex.readers.formats.json.omissions import Omissions
+from tcindex.readers.formats.json.paging import Paging
+from tcindex.readers.formats.json.replies import Overlap, failure, is_about_reply, is_paged
 from tcindex.readers.formats.json.survey import Survey
 from tcindex.readers.formats.json.tree import tops
 from tcindex.readers.formats.json.walk import Stop, Walk
 from tcindex.readers.formats.sources import Source
-from tcindex.readers.options import FileSummary, ReadOptions, note, warn
+from tcindex.readers.options import FileSummary, ReadOptions, note
 
 
-def unnested(
-    source: Source, options: ReadOptions, summary: FileSummary
-) -> Iterator[tuple[list[Record], Array, list[BadRow]]]:
-    """Rows that fit in a batch, their places, and the items among them that are no objects."""
+class Rows(NamedTuple):
+    """As many rows as fit in a batch."""
+
+    records: list[Record]
+    places: Array
+    broken: list[BadRow]
+    """The items among them that are no objects."""
+
+
+def unnested(source: Source, options: ReadOptions, summary: FileSummary) -> Iterator[Rows | Paging]:
+    """Yield the rows at the path of `--events`, and then the file's pages."""
     with TemporaryFile() as shelf:
         maker = _RowMaker(source, options, summary, Walk(str(options.events), shelf))
         rows, places, broken, size = list[Record](), list[str](), list[BadRow](), 0
@@ -38,13 +48,14 @@ def unnested(
                 places.append(place)
             size += length
             if size > batch.BATCH_BYTES or len(rows) + len(broken) >= batch.BATCH_ROWS // 5:
-                yield rows, np.array(places, object), broken
+                yield Rows(rows, np.array(places, object), broken)
                 rows, places, broken, size = [], [], [], 0
-        yield rows, np.array(places, object), broken
+        yield Rows(rows, np.array(places, object), broken)
+        yield Paging.of(maker.omissions.pages)
 
 
 def _length(row: Record) -> int:
-    """Roughly, in memory."""
+    """Return roughly how many bytes a row takes in memory."""
     return sum(map(len, map(str, row.values()))) + 16 * len(row)
 
 
@@ -52,8 +63,9 @@ class _RowMaker:
     def __init__(self, source: Source, options: ReadOptions, summary: FileSummary, walk: Walk) -> None:
         self._source, self._options, self._summary, self._walk = source, options, summary, walk
         self._survey = Survey(source, options, walk)
-        self._names: dict[str, dict[str, str]] = {}
-        self._case_keys = {level: self._survey.case_keys(level) for level in self._survey.keys}
+        self._names = self._survey.names()
+        self._top_case_keys = self._survey.case_keys("")
+        self.omissions = Omissions(walk.path, self._survey.case_field(self._names), summary)
         self._allowance = limits.TRACE_TABLE_BYTES
         # Whether an earlier --drop holds is known only from the columns, so until then it merely lifts the limit.
         entry = f"dropped from {walk.path}"
@@ -64,14 +76,11 @@ class _RowMaker:
     def rows(self) -> Iterator[tuple[Record | BadRow, str, int]]:
         source, survey, walk, summary = self._source, self._survey, self._walk, self._summary
         if not walk.reached:
-            self._refuse_failures()
-            require_path(source, self._options, survey, summary)
-        self._names = survey.names()
+            self._require_empty_page()
         self._note_names()
         overlap = Overlap() if is_paged(survey.keys.get("", ())) and walk.end else None
         # The columns are chosen by the first batch, which may lack one that a flag names.
         blank = {name: None for names in self._names.values() for name in names.values() if self._is_flag(name)}
-        cut_off, count = "", 0
         number = 0
         for stop, place in self._stops():
             if type(stop.fields) is not dict:
@@ -87,15 +96,13 @@ class _RowMaker:
                     continue
                 yield blank | row if blank else row, f"{number} ({place})", length
                 blank = {}
-            elif not stop.level:
-                self._check_reply(stop, place)
-                if overlap:
-                    overlap.turn_page()
-            elif not stop.is_item and is_cut_off(stop.fields, stop.held) and self._is_in_a_record(stop):
-                cut_off, count = cut_off or place, count + 1
-        if count:
-            others = f", as do {count - 1:,} more" * (count > 1)
-            warn(summary, f"{cut_off} says that its list is cut off{others}, so events are missing. Fetch the rest.")
+            else:
+                self.omissions.watch(stop, place)
+                if not stop.level:
+                    self._refuse_error(stop, place)
+                    if overlap:
+                        overlap.turn_page()
+        self.omissions.conclude()
 
     def _stops(self) -> Iterator[tuple[Stop, str]]:
         for line, top in tops(self._source, self._options.encoding, self._summary):
@@ -138,25 +145,29 @@ class _RowMaker:
                 self._summary, f"these are named by their path, since other levels have the same names: {listed(full)}"
             )
 
-    def _is_in_a_record(self, stop: Stop) -> bool:
-        """Otherwise the rest of its list is merely on other pages."""
-        outer = stop.outer
-        return bool(outer and (outer.is_item or self._case_keys[outer.level] or self._is_in_a_record(outer)))
-
-    def _refuse_failures(self) -> None:
+    def _require_empty_page(self) -> None:
+        """Refuse a file that never reaches the path's end, if it reports a failure or seems to have other lists."""
         for stop, place in self._stops():
             if not stop.level and type(stop.fields) is dict and failure(stop.fields):
-                self._check_reply(stop, place)
+                self._refuse_error(stop, place)
+        try:
+            require_path(self._source, self._options, self._survey, self._summary)
+        except NoSuchList as error:
+            # Another file may yet show the path to be right, and then this one has records without events.
+            for stop, place in self._stops():
+                if type(stop.fields) is dict:
+                    self.omissions.watch(stop, place)
+            self.omissions.conclude()
+            error.pages = self.omissions.pages
+            raise
 
-    def _check_reply(self, stop: Stop, place: str) -> None:
-        """A server's error must not pass for an empty page."""
-        fields = stop.fields
-        if not self._case_keys[""].isdisjoint(fields):
+    def _refuse_error(self, stop: Stop, place: str) -> None:
+        """Refuse a server's error, which must not pass for an empty page."""
+        fields, failed = stop.fields, failure(stop.fields)
+        if not self._top_case_keys.isdisjoint(fields) or (failed and stop.held and self._walk.reached):
             return
-        failed, data = failure(fields), {name for name in fields if not is_about_reply(name)}
-        if failed and stop.held and self._walk.reached:
-            warn(self._summary, f"the reply at {place} reports a failure in {shown(failed)}, so it may lack events.")
-        elif failed or not (stop.leads_on or 2 * len(data & self._survey.usual) >= len(data)):
+        data = {name for name in fields if not is_about_reply(name)}
+        if failed or not (stop.leads_on or 2 * len(data & self._survey.usual) >= len(data)):
             text = json.dumps(fields, ensure_ascii=False, default=lambda _: "…")
             raise Error(
                 f"{self._source.name}, {place}: this looks like a server's error, not a page of events: "

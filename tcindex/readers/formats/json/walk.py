@@ -27,13 +27,20 @@ class Stop:
     """Whether it has the path's next key."""
     held: int = 0
     """How many stops lie right below it."""
+    holds_items: bool = False
+    """Whether those are the items of a list."""
+    has_events: bool = False
+    """Whether any row, good or bad, lies at or below it."""
     cells: tuple[Record, int] | None = None
     """What its events inherit, and the length of that."""
 
 
 @dataclass
 class Walk:
-    """Fields may follow the list, so a first walk sets those of large objects aside for the second."""
+    """Follows one path through a document, as often as it is asked to.
+
+    Fields may follow the list, so a first walk sets those of large objects aside for the second.
+    """
 
     path: str
     shelf: IO[bytes]
@@ -47,7 +54,7 @@ class Walk:
         return "" if self.path == TOP else self.path
 
     def stops(self, node: Any, level: str = "", place: str = "", outer: Stop | None = None) -> Iterator[Stop]:
-        """Each stop comes after those within it."""
+        """Yield the stops at and below a node, each after those within it."""
         self.reached |= level == self.end
         if kind(node) is list:
             for number, item in enumerate(items(node)):
@@ -55,12 +62,14 @@ class Walk:
         elif node is not None:
             # The items of an outermost array are like lines: records or replies.
             stop = Stop(level, place, outer, bool(level) and place.endswith("]"))
-            if outer:
-                outer.held += 1
             if level == self.end or kind(node) is not dict:
-                stop.fields = whole(node)
+                stop.fields, stop.has_events = whole(node), True
             else:
                 yield from self._within(node, stop)
+            if outer:
+                outer.held += 1
+                outer.holds_items |= stop.is_item
+                outer.has_events |= stop.has_events
             yield stop
 
     def _within(self, node: Any, stop: Stop) -> Iterator[Stop]:

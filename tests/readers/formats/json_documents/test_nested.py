@@ -32,7 +32,7 @@ def issue(number, total=1, created="2024-03-01T09:00:00.000+0100"):
 
 
 def page(*issues, start=0):
-    return {"expand": "names", "startAt": start, "issues": list(issues), "total": 9 + start}
+    return {"expand": "names", "startAt": start, "issues": list(issues), "total": start + len(issues)}
 
 
 def pages(*replies, **options):
@@ -45,13 +45,14 @@ def attributes():
     return {case: [event[2] for event in events] for case, events in stored(None).items()}
 
 
+@pytest.mark.filterwarnings("ignore:.*has no events")
 def test_pages_that_are_empty_or_overlap_and_next_weeks():
     bare = page({"id": "7", "key": "J-7"})
     assert pages(bare, page(), page(issue(1), issue(2)), page(issue(2), issue(3), start=1), {}, **JIRA).events == 3
     assert attributes()["J-1"] == [
         {"id": "h1", "issues.id": "1", "fields.labels": "a; b", "field": "status", "toString": "Done"}
     ]
-    later = pages(bare, page(), page(issue(3), issue(4), start=5))
+    later = pages(bare, page(), page(issue(3), issue(4), start=1))
     assert (later.events, later.duplicates) == (1, 1)
     assert "as before" in later.files[2].notes[0]
     changed = issue(4) | {"fields": {"labels": ["c"]}}
@@ -77,7 +78,7 @@ def test_a_name_stays_with_its_level():
     }
 
 
-@pytest.mark.filterwarnings("ignore:.*every case has one event")
+@pytest.mark.filterwarnings("ignore:.*(every case has one event|has no events)")
 def test_a_page_without_events_takes_no_names():
     record = {"case": "1", "time": "2020-01-01", "log": []}
     pages([record], [record | {"log": [{"action": "A", "time": "2024-03-01T08:00:00Z"}]}], events="log")
@@ -89,6 +90,7 @@ def test_keys_without_values_are_kept():
     assert attributes() == {"1": [{"links": '[{"key": "J-2"}]'}]}
 
 
+@pytest.mark.filterwarnings("ignore:.*more pages follow")
 def test_a_single_record_keeps_its_own_fields():
     record = {"log": [{"action": "A", "time": "2024-03-01"}], "number": "7", "total": 12}
     ingest(json.dumps(record), events="log", case="number")
@@ -167,7 +169,7 @@ def test_cloudtrail_elasticsearch_and_github():
     packed = gzip.compress(json.dumps({"Records": [call]}).encode())
     assert ingest(packed, events="Records", case="userIdentity.arn").events == 1
     hit = {"_id": "a", "_source": {"case": "1", "action": "A", "@timestamp": "2024-03-01"}}
-    replies = [{"took": took, "hits": {"total": {"value": took}, "hits": [hit]}} for took in (3, 4)]
+    replies = [{"took": took, "hits": {"total": {"value": took - 2}, "hits": [hit]}} for took in (3, 4)]
     assert pages(*replies, events="hits.hits._source").events == 1
     timeline = [{"event": "closed", "created_at": "2024-03-01T08:00:00Z", "issue": {"number": 4}}]
     assert ingest(json.dumps(timeline) + "[]", events=".", case="issue.number").events == 1
@@ -214,6 +216,7 @@ def documents(draw, keys, depth=0):
     return dict(draw(st.permutations(list(fields.items()))))
 
 
+@pytest.mark.filterwarnings("ignore:.*no events at")
 @settings(max_examples=settings().max_examples // 2)
 @given(st.data(), st.lists(st.sampled_from(["p", "q.r"]), min_size=1, max_size=3), st.sampled_from([8, 90, 1 << 20]))
 def test_rows_are_those_of_the_reference(data, keys, size):
