@@ -6,12 +6,13 @@ import csv
 import io
 import re
 from collections.abc import Iterator
+from contextlib import contextmanager
 from datetime import UTC
 from pathlib import Path
 
 from tcindex.errors import Error
 from tcindex.model.texts import as_text
-from tcindex.output.files import replacing
+from tcindex.output.files import editing, replacing
 from tcindex.output.spreadsheet import INERT, MARK, inert
 from tcindex.readers.exceptions import OPTIONS, exceptions_in, is_empty
 from tcindex.readers.formats.delimited import sniff_header
@@ -23,6 +24,33 @@ _NEW_FILE = b"rule,case,reason,expires,through,accepted_at\r\n"
 
 
 class ExceptionsFile:
+    """Changes an exceptions file, which other processes and threads may be changing too."""
+
+    def __init__(self, path: Path) -> None:
+        self._path = path
+
+    def add(self, values: dict[str, str]) -> None:
+        """Add a row with these values, by column. The file is made if there is none."""
+        with self._table() as table:
+            table.add(values)
+
+    def remove(self, rule: str, case: str) -> None:
+        """Remove the rows of this rule and case. It is an error if there are none."""
+        with self._table() as table:
+            table.remove(rule, case)
+
+    @contextmanager
+    def _table(self) -> Iterator[_Table]:
+        with editing(self._path):
+            table = _Table(self._path)
+            yield table
+            with replacing(self._path) as file:
+                file.write(table.content())
+
+
+class _Table:
+    """Holds the text of an exceptions file while it is changed."""
+
     def __init__(self, path: Path) -> None:
         self._path, summary, data = path, FileSummary(str(path)), _NEW_FILE
         if path.exists() and not is_empty(str(path)):
@@ -42,7 +70,7 @@ class ExceptionsFile:
         self._head, self._rows = data[: header.size].decode().rstrip("\r\n"), data[header.size :].decode()
 
     def add(self, values: dict[str, str]) -> None:
-        """A value gets a column if the file lacks one. Rows that end early read as empty there."""
+        """Add a row, and a column for each value that lacks one. Rows that end early read as empty there."""
         for name in [name for name, value in values.items() if value and name not in self._names]:
             self._names.append(name)
             self._head += self._separator + name
@@ -54,8 +82,7 @@ class ExceptionsFile:
         # On top, since a footer or an unclosed line may end the file.
         self._rows = line.getvalue()[:-2] + self._end + self._rows
         # A file that cannot be read would stop every check.
-        exceptions_in(sources_in_bytes(str(self._path), self._content(), None), UTC)
-        self._write()
+        exceptions_in(sources_in_bytes(str(self._path), self.content(), None), UTC)
 
     def remove(self, rule: str, case: str) -> None:
         names = {rule, rule.encode("cp1252", "replace").decode("cp1252")}
@@ -64,7 +91,6 @@ class ExceptionsFile:
         if len(kept) == len(records):
             raise Error(f"{self._path} has no row for that rule and case. Look at the file.")
         self._rows = "".join(kept)
-        self._write()
 
     def _records(self) -> Iterator[tuple[str, dict[str, str]]]:
         lines, start = list(io.StringIO(self._rows, newline="")), 0
@@ -75,16 +101,12 @@ class ExceptionsFile:
             start = reader.line_num
 
     def _place(self, name: str) -> int:
-        """Of two reasons, the one before `source` is the evidence that a check wrote."""
+        """Return the position of a column. Of two reasons, the one before `source` is a check's evidence."""
         places = [at for at, own in enumerate(self._names) if own == name]
         return min(places, key=lambda at: self._names[at + 1 : at + 2] == ["source"])
 
-    def _content(self) -> bytes:
+    def content(self) -> bytes:
         return f"{MARK}{self._head}{self._end}{self._rows}".encode(errors="replace")
-
-    def _write(self) -> None:
-        with replacing(self._path) as file:
-            file.write(self._content())
 
 
 def _plain(name: str) -> str:

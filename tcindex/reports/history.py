@@ -13,7 +13,7 @@ from typing import Any
 from tcindex.engine.context import Context
 from tcindex.engine.findings.answers import Answer, PastRate
 from tcindex.errors import Error
-from tcindex.output.files import replacing
+from tcindex.output.files import editing, replacing
 from tcindex.reports import structured
 from tcindex.reports.baseline import meaning
 from tcindex.reports.formats import Report
@@ -36,12 +36,12 @@ class Run:
 
 
 def data_mark(last_ingest: Mapping[str, Any] | None) -> str | None:
-    """It changes when events come in. Unlike the revision, it outlasts `forget` and `compact`."""
+    """Return a text that changes when events come in. Unlike the revision, it outlasts `forget` and `compact`."""
     return f"{last_ingest['id']} {last_ingest['time']} {sum(last_ingest['counts'].values())}" if last_ingest else None
 
 
 def read_runs(folder: Path) -> list[Run]:
-    """The oldest first."""
+    """Return the runs in a folder, the oldest first."""
     try:
         files = [file for file in folder.iterdir() if file.suffix == ".json" and not file.name.startswith(".")]
         return sorted(map(_read, files), key=lambda run: (run.time, run.path))
@@ -68,7 +68,7 @@ def _read(path: Path) -> Run:
 
 
 def _summary_of_report(report: dict[str, Any], path: Path) -> dict[str, Any]:
-    """For one that was put into the folder by other means."""
+    """Return the summary of a report that was put into the folder by other means."""
     checked = report.get("checked", {})
     return {
         "time": datetime.fromtimestamp(path.stat().st_mtime, UTC).isoformat(),
@@ -96,20 +96,22 @@ def _digests(answers: Sequence[Answer]) -> dict[str, int]:
 
 
 def keep(answers: Sequence[Answer], context: Context, folder: Path) -> Path:
+    """Add a run to the history as its latest, and return the run's file."""
     try:
         folder.mkdir(parents=True, exist_ok=True)
     except OSError as error:
         raise Error(f"cannot make the folder {folder}: {error.strerror}. Name another for the history.") from None
     execution, digests = answers[0].execution, _digests(answers)
-    # The next check must find it the latest, also if the clock was put back.
-    time = max([execution.time, *(run.time + timedelta(microseconds=1) for run in read_runs(folder)[-1:])])
     summary = {
-        "time": time,
         "revision": execution.revision,
         "data": data_mark(next(iter(context.snapshot.ingests(1)), None)),
         "now": execution.parameters.now_as_given,
         "rules": [{"name": own.name, "rate": own.rate, "digest": digests[own.name]} for own in answers],
     }
-    with replacing(path := folder / f"{time:%Y-%m-%dT%H%M%S.%f}Z.json") as file:
-        structured.write(Report(answers, context), file, b"%s%s,\n" % (_OPENING, structured.to_json(summary)))
+    with editing(folder):
+        # The next check must find it the latest, also if the clock was put back.
+        time = max([execution.time, *(run.time + timedelta(microseconds=1) for run in read_runs(folder)[-1:])])
+        first_line = b"%s%s,\n" % (_OPENING, structured.to_json({"time": time} | summary))
+        with replacing(path := folder / f"{time:%Y-%m-%dT%H%M%S.%f}Z.json") as file:
+            structured.write(Report(answers, context), file, first_line)
     return path

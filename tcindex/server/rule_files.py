@@ -25,7 +25,7 @@ _LITERAL = re.compile("true|false|0|[1-9][0-9]{0,9}")
 
 
 def text_of(file: ServedFile) -> str:
-    """As YAML or JSON."""
+    """Return the rule file's text as YAML or JSON, or nothing if there is no file yet."""
     if not file.if_there():
         return ""
     if file.path.suffix.lower() == ".decl":
@@ -34,7 +34,7 @@ def text_of(file: ServedFile) -> str:
 
 
 def save(asked: Asked) -> dict[str, Any]:
-    """Only rules that load, since a scheduled check may read the file next."""
+    """Write the rule file. Rules that do not load are refused, since a scheduled check may read the file next."""
     file, text = asked.workspace.rules, asked.text()
     if (suffix := file.path.suffix.lower()) == ".decl":
         raise Error(f"{file.path.name} is a Declare model, which cannot hold these rules. Download them as YAML.")
@@ -49,7 +49,7 @@ def save(asked: Asked) -> dict[str, Any]:
 
 
 def parse(text: str) -> dict[str, Any]:
-    """The file's content, sound or not, and the line on which each rule starts."""
+    """Return the file's content, sound or not, and the line on which each rule starts."""
     document, problems = parse_document(text, FILE)
     if problems:
         raise RuleError(*problems)
@@ -65,7 +65,7 @@ def parse(text: str) -> dict[str, Any]:
 
 
 def rewrite(document: dict[str, Any], text: str) -> dict[str, Any]:
-    """The document as text, which differs from `text` only where it must."""
+    """Return the document as text, which differs from `text` only where it must."""
     try:
         wanted = parse(as_yaml(document))["document"]
     except RecursionError:
@@ -79,7 +79,7 @@ def rewrite(document: dict[str, Any], text: str) -> dict[str, Any]:
 
 
 def _typed(value: Any, name: str = "") -> Any:
-    """Parsing leaves every value text, but the schema wants counts and switches without quotes."""
+    """Turn counts and switches back from text, as which they are parsed, since the schema wants no quotes."""
     if isinstance(value, dict):
         return {key: _typed(inner, key) for key, inner in value.items()}
     if isinstance(value, list):

@@ -14,7 +14,7 @@ import tcindex
 from tcindex.errors import Error
 from tcindex.model.paths import index_path
 from tcindex.model.timing.times import parse_instant
-from tcindex.output.files import refuse_inside
+from tcindex.output.files import editing, refuse_inside
 
 
 class Refused(Error):
@@ -28,7 +28,7 @@ class ServedFile:
     path: Path
 
     def stamp(self) -> str | None:
-        """It changes when the file does, even for a copy that keeps the time and the size. None if there is no file."""
+        """Return a text that changes when the file does, even if its time and size stay. A missing file has None."""
         try:
             status = self.path.stat()
         except OSError:
@@ -43,7 +43,7 @@ class ServedFile:
 
 
 class Workspace:
-    """A file that was not named lies beside the index, and is named after it."""
+    """Holds the index and the files that are served. A file that was not named lies beside the index."""
 
     def __init__(
         self,
@@ -85,7 +85,7 @@ class Workspace:
 
     @property
     def awaits_index(self) -> bool:
-        """Whether the first upload has yet to make it."""
+        """Return whether the first upload has yet to make the index."""
         return self.writable and self._index is None and not (self.index_path / "data.mdb").exists()
 
     def index(self) -> tcindex.Index:
@@ -95,8 +95,8 @@ class Workspace:
 
     @contextmanager
     def changing(self, file: ServedFile, stamp: str | None) -> Iterator[Path]:
-        """`stamp` is that of the file as the page last saw it."""
-        with self._writing:
+        """Lock a file for a change, and refuse if its stamp is no longer the one that the page last saw."""
+        with self._writing, editing(file.path):
             if file.stamp() != stamp:
                 raise Refused(409, f"{file.path.name} has changed on disk, so it was not written. Look at it first.")
             # Renaming a new file over it would pay no heed to that.
@@ -105,7 +105,7 @@ class Workspace:
             yield file.path
 
     def close(self) -> None:
-        """A write that has begun may end."""
+        """Close the index, after letting a write that has begun come to its end."""
         self._writing.acquire(timeout=10)
         if self._index:
             self._index.close()

@@ -2,28 +2,21 @@
 
 from __future__ import annotations
 
-import fcntl
-import logging
 import os
 import shutil
 import stat
-import threading
 from collections.abc import Iterator
 from contextlib import AbstractContextManager, contextmanager, nullcontext, suppress
 from pathlib import Path
 
 from tcindex.errors import Error
+from tcindex.model.locks import is_held, locked
 from tcindex.store.disk import lockfile, ownership
 from tcindex.store.layout import DATA_FILE, LOCK_FILE, SCRATCH_FOLDER
 
-log = logging.getLogger("tcindex")
-
-# Who holds a folder's lock: the process, the thread, and the folder's real path.
-_holders: set[tuple[int, int, str]] = set()
-
 
 def holds_index(folder: Path) -> bool:
-    """False where an index could be made. Anything else that is not an index is an error."""
+    """Return whether the folder is an index. It is an error if it is none, and none could be made there."""
     try:
         names = set(os.listdir(folder))
     except FileNotFoundError:
@@ -44,48 +37,12 @@ def require_index(folder: Path) -> None:
         raise Error(f"there is no index at {folder}. Make one with `tcindex ingest FILE`, or check --index.")
 
 
-@contextmanager
-def _locked(path: Path, exclusive: bool, waiting: str = "") -> Iterator[None]:
-    """Lock whatever `path` names once the lock is ours: it may be replaced while we wait."""
-    mode = fcntl.LOCK_EX if exclusive else fcntl.LOCK_SH
-    while True:
-        descriptor = os.open(path, os.O_RDONLY)
-        try:
-            try:
-                fcntl.flock(descriptor, mode | fcntl.LOCK_NB)
-            except BlockingIOError:
-                if waiting:
-                    log.warning(waiting)
-                fcntl.flock(descriptor, mode)
-            if os.path.samestat(os.fstat(descriptor), os.stat(path)):
-                yield
-                return
-        finally:
-            # A forked child shares the descriptor, so closing alone might not unlock.
-            fcntl.flock(descriptor, fcntl.LOCK_UN)
-            os.close(descriptor)
-
-
-@contextmanager
-def _folder_locked(folder: Path, exclusive: bool, waiting: str) -> Iterator[None]:
-    holder = _holder(folder)
-    with _locked(folder, exclusive, waiting):
-        _holders.add(holder)
-        try:
-            yield
-        finally:
-            _holders.discard(holder)
-
-
-def _holder(folder: Path) -> tuple[int, int, str]:
-    return os.getpid(), threading.get_ident(), os.path.realpath(folder)
-
-
 def without_writers(folder: Path) -> AbstractContextManager[None]:
-    if _holder(folder) in _holders:
+    """Wait for any writer, and keep the next one out."""
+    if is_held(folder):
         # A writer that reads would otherwise wait for itself.
         return nullcontext()
-    return _folder_locked(folder, False, f"waiting for a writer to finish with {folder}")
+    return locked(folder, False, f"waiting for a writer to finish with {folder}")
 
 
 @contextmanager
@@ -95,17 +52,17 @@ def opening(folder: Path, locking: bool) -> Iterator[None]:
     With `locking`, it sees to the lock file first, or raises `CannotRegister`.
     """
     data = folder / DATA_FILE
-    with _locked(data, False):
+    with locked(data, False):
         if not locking or lockfile.is_ready(folder):
             yield
             return
-    with _locked(data, True):
+    with locked(data, True):
         lockfile.make_ready(folder)
         yield
 
 
 def renew_lock_file(folder: Path) -> None:
-    with _locked(folder / DATA_FILE, True):
+    with locked(folder / DATA_FILE, True):
         lockfile.renew_if_unused(folder)
 
 
@@ -121,7 +78,7 @@ def sole_writer(folder: Path, create: bool) -> Iterator[Path]:
         folder.mkdir(parents=True, exist_ok=True)
         ours = False
         try:
-            with _folder_locked(folder, True, f"waiting for another writer to finish with {folder}"):
+            with locked(folder, True, f"waiting for another writer to finish with {folder}"):
                 ours = True
                 scratch = folder / SCRATCH_FOLDER
                 try:
@@ -167,7 +124,7 @@ def install(draft: Path, folder: Path) -> None:
     if data.exists():
         ownership.copy_rights(data, draft)
         _draft_lock_file(new_lock := draft.with_name(LOCK_FILE), lock, data)
-        with _locked(data, True):
+        with locked(data, True):
             # A lock file describes one data file. Open readers keep the old pair until their next call.
             new_lock.replace(lock)
             draft.replace(data)
