@@ -15,6 +15,7 @@ from tcindex.store import layout
 from tcindex.store.catalog import Catalog, read_catalog, read_state
 from tcindex.store.disk import files, lockfile
 from tcindex.store.disk.lockfile import CannotRegister, StrandedSemaphores, WriterSemaphore
+from tcindex.store.metapages import MetaPages
 
 _HUGE_MAP = 1 << 40
 _HEADROOM = 32 << 20
@@ -32,6 +33,7 @@ class DataFile:
         self.env = env
         self.databases = databases
         self.path = path
+        self.meta_pages = MetaPages(path)
         self._semaphore = semaphore
         self._catalog: tuple[tuple[int, bytes], Catalog] | None = None
 
@@ -39,21 +41,22 @@ class DataFile:
         _close(self.env, self._semaphore)
 
     def begin_writing(self) -> Any:
-        """A write transaction, with nothing of killed processes in its way."""
+        """Begin a write transaction, with nothing of killed processes in its way."""
         self.env.reader_check()
         if self._semaphore:
             self._semaphore.free()
         return self.env.begin(write=True)
 
     def catalog(self, txn: Any) -> Catalog:
-        """The id alone would not do: every backup has the same, and one may be copied over the open file."""
+        """Return the catalog that a transaction sees, as one object for as long as it is the same commit."""
+        # The id alone would not do: every backup has the same, and one may be copied over the open file.
         cached, key = self._catalog, (txn.id(), read_state(txn, self.databases))
         if cached is None or cached[0] != key:
             cached = self._catalog = (key, read_catalog(txn, self.databases))
         return cached[1]
 
     def pad(self) -> None:
-        """LMDB may leave free pages at the end unwritten. Add them, so that a short file is suspect."""
+        """Add the free pages at the end that LMDB left unwritten, so that a short file is suspect."""
         if self.path.stat().st_size < (size := _used_bytes(self.env)):
             os.truncate(self.path, size)
 
@@ -63,13 +66,13 @@ class DataFile:
             os.truncate(self.path, size)
 
     def tree_pages(self, txn: Any) -> int:
-        """The pages that a commit copies when it changes them: all but those of large values."""
+        """Count the pages that a commit copies when it changes them: all but those of large values."""
         trees = map(txn.stat, self.databases.values())
         return sum(tree["branch_pages"] + tree["leaf_pages"] for tree in trees)
 
 
 def create_draft(path: Path, least_map: int) -> DataFile:
-    """A private data file, to be installed when it is complete."""
+    """Create a private data file, to be installed when it is complete."""
     env = _map(path, least_map, subdir=False, lock=False, lib_version=0)
     with env.begin(write=True) as txn:
         return DataFile(env, {name: env.open_db(name.encode(), txn=txn) for name in layout.DATABASES}, path)
@@ -80,6 +83,7 @@ def open_data(folder: Path, writable: bool, locking: bool, least_map: int) -> Da
     size = path.stat().st_size
     if size == 0:
         raise DamageError(f"{layout.DATA_FILE} is empty")
+    MetaPages(path).require_sound()
     least = max(least_map, size)
     try:
         if locking:
@@ -115,7 +119,7 @@ def open_data(folder: Path, writable: bool, locking: bool, least_map: int) -> Da
 
 
 def begin_reading(env: Any) -> Any:
-    """A read transaction, or None if the lock file, which tells LMDB what commit to read, is of another data file."""
+    """Begin a read transaction, or return None if the lock file, which names the commit, is of another data file."""
     before = env.info()["last_txnid"]
     txn = env.begin(buffers=True)
     # A writer notes its commit in the data file first, so the lock file may be one behind.
@@ -126,7 +130,7 @@ def begin_reading(env: Any) -> Any:
 
 
 def _register(folder: Path, least: int, **options: Any) -> Any:
-    """Open with the lock file."""
+    """Open LMDB with its lock file, or raise `CannotRegister`."""
     while True:
         try:
             return _map(folder, least, **options)
@@ -160,7 +164,7 @@ def _close(env: Any, semaphore: WriterSemaphore | None) -> None:
 
 
 def structural_problems(path: Path) -> list[str]:
-    """LMDB's own check of every page. It reads without mapping, so no damage can crash it."""
+    """Return what LMDB's own check of every page finds. It reads without mapping, so no damage can crash it."""
     from lmdb import verify
 
     try:
@@ -180,7 +184,7 @@ def _used_bytes(env: Any) -> int:
 
 
 def _map(path: Path, least: int, **options: Any) -> Any:
-    """A huge map costs nothing, so take one, unless address space is rationed."""
+    """Open LMDB with a huge map, which costs nothing, unless address space is rationed."""
     options |= {"max_dbs": len(layout.DATABASES), "max_readers": lockfile.READERS, "mode": 0o777}
     if resource.getrlimit(resource.RLIMIT_AS)[0] == resource.RLIM_INFINITY:
         try:

@@ -39,22 +39,35 @@ def explaining(folder: Path) -> Iterator[None]:
     """Turn failures of LMDB and of the file system into errors that say what to do."""
     try:
         yield
-    except (DamageError, *_LMDB_DAMAGE) as error:
+    except (DamageError, lmdb.Error, MemoryError, OSError) as error:
+        raise _explained(error, folder) from error
+
+
+@contextmanager
+def explaining_reads(folder: Path) -> Iterator[None]:
+    """Turn the failures of reading a snapshot into errors that say what to do. No OSError comes from its map."""
+    try:
+        yield
+    except (DamageError, lmdb.Error, MemoryError) as error:
+        raise _explained(error, folder) from error
+    except DECODING_ERRORS as error:
         raise Error(
-            f"the index {folder} is damaged: {error}. Restore a backup, or ingest the logs into a new index."
+            f"cannot decode the index {folder} ({error!r}). Run `tcindex verify` to see whether it is damaged."
         ) from error
-    except (lmdb.MemoryError, MemoryError) as error:
-        raise Error(f"out of memory for the index {folder}. Free some, or raise `ulimit -v`.") from error
-    except lmdb.ReadersFullError as error:
-        raise Error(f"cannot use the index {folder}: {TOO_MANY_READERS}") from error
-    except (lmdb.Error, OSError) as error:
-        raise Error(
-            f"cannot use the index {folder}: {error}. Check its permissions and the free disk space."
-        ) from error
+
+
+def _explained(error: Exception, folder: Path) -> Error:
+    if isinstance(error, (DamageError, *_LMDB_DAMAGE)):
+        return Error(f"the index {folder} is damaged: {error}. Restore a backup, or ingest the logs into a new index.")
+    if isinstance(error, lmdb.MemoryError | MemoryError):
+        return Error(f"out of memory for the index {folder}. Free some, or raise `ulimit -v`.")
+    if isinstance(error, lmdb.ReadersFullError):
+        return Error(f"cannot use the index {folder}: {TOO_MANY_READERS}")
+    return Error(f"cannot use the index {folder}: {error}. Check its permissions and the free disk space.")
 
 
 class Environment:
-    """LMDB allows one environment per file and process, so every reader and writer shares this."""
+    """Serves all readers and writers of one index, since LMDB allows one environment per file and process."""
 
     def __init__(self, folder: Path) -> None:
         self.folder = folder
@@ -85,7 +98,7 @@ class Environment:
 
     @contextmanager
     def _retained(self) -> Iterator[None]:
-        """Another thread may close its index now, but the map must stay while arrays point into it."""
+        """Keep the map while arrays point into it, even if another thread closes its index."""
         with _registry_lock:
             self._users += 1
         try:
@@ -103,7 +116,7 @@ class Environment:
             environment.release()
 
     def is_at(self, path: Path) -> bool:
-        """No longer, once a link on the path has been pointed at another index."""
+        """Return whether the path still leads to this index. A link on it may have been pointed at another."""
         try:
             return os.path.samefile(path, self.folder)
         except OSError:
@@ -111,15 +124,9 @@ class Environment:
 
     @contextmanager
     def snapshot(self) -> Iterator[Snapshot]:
-        """The index as it is now."""
-        with self._retained(), explaining(self.folder), self._reading() as (data, txn):
-            try:
-                yield Snapshot(txn, data.databases, data.catalog(txn), self._size)
-            except DECODING_ERRORS as error:
-                raise Error(
-                    f"cannot decode the index {self.folder} ({error!r}). "
-                    "Run `tcindex verify` to see whether it is damaged."
-                ) from error
+        """Lend a snapshot of the index as it is now."""
+        with self._retained(), explaining(self.folder), self._reading() as (data, txn), explaining_reads(self.folder):
+            yield Snapshot(txn, data.databases, data.catalog(txn), self._size)
 
     def open_for_writing(self) -> None:
         """Fail now, and not after the work, if `write` could not start."""
@@ -160,7 +167,7 @@ class Environment:
 
     @contextmanager
     def _reading(self) -> Iterator[tuple[DataFile, Any]]:
-        """A reader that cannot register in LMDB's lock file is invisible to writers, so it keeps them out."""
+        """Lend a read transaction. Writers cannot see a reader that fails to register, so it keeps them out."""
         isolated, thread = not self._registered, threading.get_ident()
         while True:
             with files.without_writers(self.folder) if isolated else nullcontext():
@@ -178,7 +185,7 @@ class Environment:
                     self._leave(thread)
 
     def _begin(self, data: DataFile) -> Any:
-        """A read transaction, or None after taking steps for the next attempt."""
+        """Begin a read transaction, or return None after taking steps for the next attempt."""
         try:
             if (txn := begin_reading(data.env)) is not None:
                 return txn
@@ -227,6 +234,7 @@ class Environment:
                     self._data = self._open(write, locking=False)
             if not (self._registered or isolated):
                 raise CannotRegister("another thread opened it without its lock file")
+            self._data.meta_pages.require_sound()
             self._active.append(threading.get_ident())
             return self._data
 
@@ -258,7 +266,7 @@ class Environment:
         return identity != self._identity
 
     def _stat(self) -> tuple[tuple[int, ...], int]:
-        """The inodes of both files, and the size of the data."""
+        """Return the inodes of both files, and the size of the data."""
         inodes, size = [], 0
         for name in (layout.LOCK_FILE, layout.DATA_FILE):
             try:
@@ -283,7 +291,7 @@ class Environment:
 
 @contextmanager
 def snapshot_of(folder: Path) -> Iterator[Snapshot]:
-    """One snapshot, for a caller that does not keep the index open."""
+    """Lend one snapshot to a caller that does not keep the index open."""
     with Environment.using(folder) as environment, environment.snapshot() as snapshot:
         yield snapshot
 
@@ -311,7 +319,7 @@ class Draft(Environment):
 
 
 def _after_fork() -> None:
-    """A child must not use its parent's environments or locks."""
+    """Keep a child from using its parent's environments and locks."""
     global _registry_lock
     _registry_lock = threading.RLock()
     for environment in _registry.values():

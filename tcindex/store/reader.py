@@ -9,7 +9,7 @@ from pathlib import Path
 from typing import Literal
 
 from tcindex.store.catalog import Catalog
-from tcindex.store.environment import Environment, snapshot_of
+from tcindex.store.environment import Environment, explaining_reads, snapshot_of
 from tcindex.store.records import Tested
 from tcindex.store.snapshot import Snapshot
 
@@ -30,11 +30,12 @@ class Reader:
 
     @contextmanager
     def snapshot(self, environment: Environment | None = None) -> Iterator[Snapshot]:
-        """A caller that has the environment open saves looking it up."""
+        """Lend the held snapshot, or else the latest. A caller that has the environment open saves looking it up."""
         if self._held:
             with self._turn:
                 if self._held:
-                    yield self._held
+                    with explaining_reads(self.path):
+                        yield self._held
                     return
         with (
             environment.snapshot()
@@ -44,10 +45,11 @@ class Reader:
             yield snapshot.checked(self._tested_in(snapshot)) if self.checksums else snapshot
 
     def _tested_in(self, snapshot: Snapshot) -> Tested:
-        """Each commit, and each opening of a file, has a catalog object of its own."""
+        """Return what is known to be sound in a snapshot."""
         catalog, tested = self._tested
         if self.checksums != "once":
             return Tested()
+        # Each commit, and each opening of a file, has a catalog object of its own.
         if catalog is not snapshot.catalog:
             self._tested = snapshot.catalog, (tested := Tested())
         return tested

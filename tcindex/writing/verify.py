@@ -25,7 +25,7 @@ log = logging.getLogger("tcindex")
 
 
 def verify(index: PathLike | None = None) -> list[str]:
-    """The damage found, one message each; empty if the index is sound.
+    """Return a message for each kind of damage in the index, and so an empty list if it is sound.
 
     It reads everything and builds D again to compare. Writers wait meanwhile; readers do not.
     """
