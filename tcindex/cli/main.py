@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import atexit
 import gc
-import io
 import logging
 import os
 import signal
@@ -16,7 +15,8 @@ import typer
 
 import tcindex
 from tcindex.cli import checking, exploring, inspecting, writing
-from tcindex.cli.messages import Messages, tell
+from tcindex.cli.messages import Messages, prepare_streams, tell
+from tcindex.model.signals import end_tidily_on
 
 app = typer.Typer(
     name="tcindex",
@@ -68,26 +68,12 @@ def _root(
     """
 
 
-def _end_tidily(number: int, _: object) -> None:
-    """Unwind as for Ctrl-C, which removes temporary files, and then die of the signal. A second one kills at once."""
-    signal.signal(number, signal.SIG_DFL)
-    atexit.register(signal.raise_signal, number)
-    raise KeyboardInterrupt
-
-
 def main() -> None:
-    for number in (signal.SIGTERM, signal.SIGHUP):
-        # Under nohup, one is ignored and must stay so.
-        if signal.getsignal(number) == signal.SIG_DFL:
-            signal.signal(number, _end_tidily)
+    end_tidily_on(signal.SIGTERM, signal.SIGHUP)
     # Collecting among the objects that imports make costs a tenth of a short command, and frees nothing.
     gc.set_threshold(200_000)
     atexit.register(gc.freeze)
-    # With standard error closed, print() would send messages into the results.
-    sys.stderr = sys.stderr or io.StringIO()
-    for stream in (sys.stdout, sys.stderr):
-        if isinstance(stream, io.TextIOWrapper):
-            stream.reconfigure(errors="backslashreplace")
+    prepare_streams()
     logging.getLogger("tcindex").addHandler(Messages())
     logging.getLogger("tcindex").setLevel(logging.INFO)
     warnings.showwarning = lambda message, *_, **__: tell(f"warning: {message}")

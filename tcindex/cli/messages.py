@@ -2,12 +2,15 @@
 
 from __future__ import annotations
 
+import errno
+import io
 import logging
 import os
+import stat
 import sys
 from collections.abc import Iterator
 from contextlib import contextmanager
-from typing import IO, TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 from tcindex.errors import Error
 from tcindex.output.files import Target, replacing
@@ -21,17 +24,30 @@ if TYPE_CHECKING:
 _spinners: list[Status] = []
 
 
+class _StandardError(io.FileIO):
+    """Drops what cannot be written, as on a full disk or a closed terminal, so that the exit status holds."""
+
+    def write(self, data: Any) -> int:
+        try:
+            return super().write(data) or len(data)
+        except OSError:
+            return len(data)
+
+
+def prepare_streams() -> None:
+    """Make sure that no character fails to print, and that no message or spinner can end a command."""
+    if isinstance(sys.stdout, io.TextIOWrapper):
+        sys.stdout.reconfigure(errors="backslashreplace")
+    if (original := sys.stderr) is None:
+        # With standard error closed, print() would send messages into the results.
+        sys.stderr = io.StringIO()
+    elif sys.stderr is sys.__stderr__:
+        stream = io.BufferedWriter(_StandardError(original.fileno(), "w", closefd=False))
+        sys.stderr = io.TextIOWrapper(stream, original.encoding, "backslashreplace", line_buffering=True)
+
+
 def tell(message: str) -> None:
-    """A message that cannot be written must not change the exit status."""
-    try:
-        print(visible(message), file=sys.stderr, flush=True)
-    except OSError:
-        _silence(sys.stderr)
-
-
-def _silence(stream: IO[str]) -> None:
-    """Python flushes the stream again at exit, and would fail again."""
-    os.dup2(os.open(os.devnull, os.O_WRONLY), stream.fileno())
+    print(visible(message), file=sys.stderr, flush=True)
 
 
 class Messages(logging.Handler):
@@ -51,7 +67,7 @@ class Messages(logging.Handler):
 
 @contextmanager
 def progress(first_step: str) -> Iterator[None]:
-    """A spinner that shows the library's latest step, and a bar where it is known how far that is."""
+    """Show a spinner with the library's latest step, and a bar where it is known how far that is."""
     if not sys.stderr.isatty():
         yield
         return
@@ -67,13 +83,15 @@ def progress(first_step: str) -> Iterator[None]:
 
 @contextmanager
 def printing() -> Iterator[None]:
-    """A reader that stops early, as `| head` does, is no error and leaves the exit status as it is."""
+    """Explain a failure to print. A reader that has left, as `| head` or a closed terminal has, is no failure."""
     try:
         yield
         sys.stdout.flush()
     except OSError as error:
-        _silence(sys.stdout)
-        if not isinstance(error, BrokenPipeError):
+        hung_up = error.errno == errno.EIO and stat.S_ISCHR(os.fstat(sys.stdout.fileno()).st_mode)
+        # Python flushes the stream again at exit, and would fail again.
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+        if not (hung_up or isinstance(error, BrokenPipeError)):
             raise Error(f"cannot write the output: {error.strerror}. Check the free disk space.") from None
 
 

@@ -4,12 +4,13 @@ from __future__ import annotations
 
 import errno
 import secrets
+import signal
 import socket
 import sys
 import warnings
 import zlib
-from collections.abc import Callable
-from contextlib import closing, suppress
+from collections.abc import Callable, Iterator
+from contextlib import closing, contextmanager, suppress
 from ipaddress import ip_address
 
 import uvicorn
@@ -25,8 +26,19 @@ _OWN_PORTS = range(20_000, 32_000)
 
 
 class _Server(uvicorn.Server):
+    @contextmanager
+    def capture_signals(self) -> Iterator[None]:
+        """Shut down in order on SIGHUP too, unless it is ignored. uvicorn raises the signal again afterwards."""
+        with super().capture_signals():
+            if (before := signal.getsignal(signal.SIGHUP)) != signal.SIG_IGN:
+                signal.signal(signal.SIGHUP, self.handle_exit)
+            try:
+                yield
+            finally:
+                signal.signal(signal.SIGHUP, before)
+
     async def shutdown(self, sockets: list[socket.socket] | None = None) -> None:
-        """Hanging up cancels each call, as when its client leaves. A write is whole or does not happen."""
+        """Close every connection, which cancels its call. A write is whole or does not happen."""
         for connection in list(self.server_state.connections):
             connection.transport.abort()
         await super().shutdown(sockets)
@@ -66,7 +78,7 @@ def is_loopback(host: str) -> bool:
 
 
 def _on_a_free_port(host: str, workspace: Workspace) -> socket.socket:
-    """The same one for an index each time, if it is free: a browser keeps unsaved edits by port."""
+    """Listen on the same port for an index each time, if it is free, since a browser keeps unsaved edits by port."""
     with suppress(Error):
         return _listening(host, _OWN_PORTS[zlib.crc32(bytes(workspace.index_path.resolve())) % len(_OWN_PORTS)])
     return _listening(host, 0)

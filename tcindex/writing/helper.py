@@ -7,13 +7,15 @@ from __future__ import annotations
 
 import os
 import pickle
+import signal
 import subprocess
 import sys
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from typing import TypeVar
 
 from tcindex.errors import Error
+from tcindex.model.signals import end_tidily_on
 
 T = TypeVar("T")
 
@@ -39,28 +41,35 @@ def holding_snapshot() -> Iterator[None]:
 
 
 def call_writer(function: Callable[..., T], *arguments: object) -> T:
+    """Call a function that writes an index: in this process if it can write, and otherwise in a helper."""
     if not (_polars_is_stuck or _held_snapshots):
         return function(*arguments)
     environment = os.environ | {"PYTHONPATH": os.pathsep.join(filter(None, sys.path))}
     call = pickle.dumps((function, arguments))
-    helper = subprocess.run(
-        [sys.executable, "-c", f"from {__name__} import _serve; _serve()"],
-        input=call,
-        stdout=subprocess.PIPE,
-        env=environment,
-    )
+    command = [sys.executable, "-c", f"from {__name__} import _serve; _serve()"]
+    with subprocess.Popen(command, stdin=subprocess.PIPE, stdout=subprocess.PIPE, env=environment) as helper:
+        try:
+            reply, _ = helper.communicate(call)
+        except BaseException:
+            # Killing it would leave its scratch files behind.
+            helper.terminate()
+            helper.wait()
+            raise
     if helper.returncode:
         raise Error(f"the helper process for writing ended with status {helper.returncode}. Run it again.")
-    outcome = pickle.loads(helper.stdout)
+    outcome = pickle.loads(reply)
     if isinstance(outcome, Error):
         raise outcome
     return outcome
 
 
 def _serve() -> None:
-    function, arguments = pickle.load(sys.stdin.buffer)
-    try:
-        outcome = function(*arguments)
-    except Error as error:
-        outcome = error
-    pickle.dump(outcome, sys.stdout.buffer)
+    # A terminal signals the helper along with its parent.
+    end_tidily_on(signal.SIGINT, signal.SIGTERM, signal.SIGHUP)
+    with suppress(KeyboardInterrupt):
+        function, arguments = pickle.load(sys.stdin.buffer)
+        try:
+            outcome = function(*arguments)
+        except Error as error:
+            outcome = error
+        pickle.dump(outcome, sys.stdout.buffer)

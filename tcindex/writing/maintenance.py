@@ -19,7 +19,7 @@ from tcindex.writing.helper import call_writer
 
 
 def forget(cases: str | Iterable[str], index: PathLike | None = None) -> int:
-    """Remove cases from every answer, and give their number. `compact` then erases their bytes.
+    """Remove cases from every answer, and return their number. `compact` then erases their bytes.
 
     If any case is unknown, it raises `tcindex.Error` and removes none: a typo must not pass for an erasure.
     """
@@ -48,7 +48,7 @@ def _forget(labels: list[str], folder: Path) -> int:
 
 
 def compact(index: PathLike | None = None) -> int:
-    """Rebuild the index into a new, minimal file without dead cases, and give its size in bytes.
+    """Rebuild the index into a new, minimal file without dead cases, and return its size in bytes.
 
     It takes about as long as ingesting everything, and needs room for both files. Readers carry on.
     """
@@ -69,7 +69,7 @@ def _compact(folder: Path) -> int:
 def backup(destination: PathLike, index: PathLike | None = None) -> None:
     """Copy one consistent snapshot to a new folder, which is itself an index. Others carry on meanwhile."""
     folder, target = index_path(index), index_path(destination)
-    partial = target.with_name(f".{target.name}.{os.getpid()}.partial")
+    partial = target.with_name(f".{target.name}.{os.urandom(4).hex()}.partial")
     with Environment.using(folder) as environment:
         with environment.snapshot():
             pass

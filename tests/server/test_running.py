@@ -66,8 +66,12 @@ def test_work_ends_when_its_client_leaves(example):
         assert process.wait(60) == 0 and len(process.stderr.readlines()) == 1
 
 
-@pytest.mark.parametrize(("how", "status"), [(signal.SIGINT, 0), (signal.SIGTERM, -signal.SIGTERM)])
+@pytest.mark.parametrize(
+    ("how", "status"), [(signal.SIGINT, 0), (signal.SIGTERM, -signal.SIGTERM), (signal.SIGHUP, -signal.SIGHUP)]
+)
 def test_stopping_waits_for_no_work_and_leaves_no_report(example, how, status):
+    if signal.getsignal(how) == signal.SIG_IGN:
+        pytest.skip("the signal is ignored here")
     with working(STUCK_IN_A_REPORT, "serve", "--port", "0") as process:
         _, connection = begin(process, "/api/check?format=csv", (EXAMPLE / "rules.yaml").read_bytes())
         process.send_signal(how)
