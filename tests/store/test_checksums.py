@@ -1,6 +1,8 @@
 """A damaged record ends in an error, never in another answer."""
 
+import random
 import shutil
+from pathlib import Path
 
 import lmdb
 import pytest
@@ -22,8 +24,8 @@ def answers():
         return [(result.cases, result.triggered) for result in index.check(RULES)]
 
 
-def flipped(data, at):
-    return data[:at] + bytes([data[at] ^ 1]) + data[at + 1 :]
+def flipped(data, at, bit=0):
+    return data[:at] + bytes([data[at] ^ 1 << bit]) + data[at + 1 :]
 
 
 def spoil(database, change):
@@ -54,6 +56,35 @@ def test_damage_to_a_record_that_is_read(example, database):
             answers()
         shutil.rmtree(example)
         shutil.copytree("sound", example)
+
+
+def test_no_flipped_bit_in_a_record_changes_an_answer(example):
+    tcindex.forget("P-1002")
+    tcindex.backup("sound")
+    expected, data = answers(), Path("sound/data.mdb").read_bytes()
+    with lmdb.open("sound", max_dbs=32, readonly=True) as env:
+        handles = [env.open_db(name.encode(), create=False) for name in layout.DATABASES]
+        with env.begin() as txn:
+            records = [[key + value for key, value in txn.cursor(handle)] for handle in handles]
+    # A large value lies apart from its key, but no smaller one does.
+    places = [[range(at, at + len(own)) for own in some if (at := data.find(own)) >= 0] for some in records]
+    draw, refused = random.Random(1), 0
+    for _ in range(300):
+        at = draw.choice(draw.choice(draw.choice([some for some in places if some])))
+        (example / "data.mdb").write_bytes(flipped(data, at, draw.randrange(8)))
+        try:
+            assert answers() == expected, at
+        except tcindex.Error:
+            refused += 1
+    assert refused > 50
+
+
+def test_damage_is_explained_by_the_call_that_meets_it_in_a_held_snapshot(example):
+    spoil("widest", lambda key, value: [(key, flipped(value, len(value) // 2))])
+    with tcindex.open(checksums=True) as index, index.snapshot() as held:
+        with pytest.raises(tcindex.Error, match=r"is damaged: .* Restore a backup"):
+            held.check(RULES)
+        assert len(held.cases()) == 120
 
 
 def test_a_record_that_no_manifest_lists(example):
