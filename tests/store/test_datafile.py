@@ -46,8 +46,8 @@ def test_a_spoilt_data_file_is_refused_and_left_alone(example, spoil, message, v
 
 
 def test_a_newer_format_is_refused(example):
-    rewrite(b"meta", lambda txn, *_: txn.put(b"format", b"3"))
-    with pytest.raises(tcindex.Error, match=r"format version 3.*Upgrade"):
+    rewrite(b"meta", lambda txn, *_: txn.put(b"format", b"99"))
+    with pytest.raises(tcindex.Error, match=r"format version 99.*Upgrade"):
         tcindex.open()
 
 
