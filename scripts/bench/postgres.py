@@ -1,4 +1,4 @@
-"""A PostgreSQL server of the system's, in a temporary folder. The tests use it too."""
+"""Runs the system's PostgreSQL server in a temporary folder. The tests use it too."""
 
 import os
 import pwd
@@ -19,6 +19,7 @@ USER, PASSWORD = "auditor", "tr0ub@dor/3?x"
 @dataclass(frozen=True)
 class Server:
     port: int
+    socket_folder: str
 
     def url(self, database: str = "postgres", password: str | None = PASSWORD) -> str:
         secret = "" if password is None else f":{quote(password, safe='')}"
@@ -26,14 +27,14 @@ class Server:
 
 
 def programs() -> Path | None:
-    """Debian keeps them off the PATH."""
+    """Return the folder of the server's programs, which Debian keeps off the PATH."""
     found = shutil.which("initdb") or max(glob("/usr/lib/postgresql/*/bin/initdb"), default=None)
     return Path(found).resolve().parent if found else None
 
 
 @contextmanager
 def running() -> Iterator[Server]:
-    """Its own zone and date style are unusual ones, on which no client may rely."""
+    """Start a server, whose own zone and date style are unusual ones, on which no client may rely."""
     if not (folder := programs()):
         raise SystemExit("this needs PostgreSQL's server: initdb was not found")
     # It refuses to run as root.
@@ -51,9 +52,9 @@ def running() -> Iterator[Server]:
         probe.bind(("127.0.0.1", 0))
         port = probe.getsockname()[1]
         probe.close()
-        settings = f"-p {port} -h 127.0.0.1 -k '' -F -c timezone=Asia/Kolkata -c datestyle=German"
+        settings = f"-p {port} -h 127.0.0.1 -k '{home}' -F -c timezone=Asia/Kolkata -c datestyle=German"
         run("pg_ctl", "start", "--wait", "--log", "log", "--options", settings)
         try:
-            yield Server(port)
+            yield Server(port, home)
         finally:
             run("pg_ctl", "stop", "--wait", "--mode", "immediate")

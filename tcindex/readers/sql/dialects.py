@@ -1,23 +1,25 @@
-"""What differs between database servers: how to make a session safe, and which columns need a second look."""
+"""Holds what differs between database servers: how to set a session up, and which columns need a second look."""
 
 from __future__ import annotations
 
 import json
 import os
-from collections.abc import Sequence
+from collections.abc import Container, Sequence
 from dataclasses import dataclass
+from datetime import UTC, timezone, tzinfo
 from functools import partial
-from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
 import polars as pl
 
-from tcindex.errors import Error, shown
-from tcindex.readers.options import FileSummary, note
+from tcindex.model.timing.zones import Offsets
+from tcindex.readers.options import FileSummary, warn
+from tcindex.readers.sql import postgres
 from tcindex.readers.sql.rows import Conversion
+from tcindex.readers.sql.statements import Comments
 
 if TYPE_CHECKING:
-    from sqlalchemy import URL, Connection
+    from sqlalchemy import Connection
 
 
 @dataclass(frozen=True)
@@ -27,100 +29,91 @@ class Dialect:
     """Statements that make the transaction read-only, and its zone UTC."""
     drivers: tuple[str, ...] = ()
     """For a URL that names none, the first that is installed."""
+    comments: Comments = Comments.PLAIN
 
     def prepare(self, connection: Connection) -> None:
         for statement in self.setup:
             connection.exec_driver_sql(statement)
 
+    def set_zone(self, connection: Connection, zone: tzinfo) -> bool:
+        """Set the session's time zone, and return whether the server knows it."""
+        return False
+
     def estimate(self, connection: Connection, query: str) -> int:
-        """How many rows there may be; 0 if that is not cheap to learn."""
+        """Return how many rows there may be, or 0 if that is not cheap to learn."""
         return 0
 
-    def conversions(
-        self, connection: Connection, columns: Sequence[Any], summary: FileSummary
-    ) -> dict[int, Conversion]:
+    def conversions(self, columns: Sequence[Any], zone: tzinfo, summary: FileSummary) -> dict[int, Conversion]:
+        """Return conversions for a result's columns, by their places. `zone` is the session's."""
         return {}
 
 
-class _Postgres(Dialect):
-    """Psycopg is asked for the server's text. That is quicker, and Python's types have no month and no infinity."""
+def _offset_of(zone: tzinfo) -> str | None:
+    """Return a fixed offset as in `+05:30`, or None for a zone whose offset changes."""
+    offset = zone.utcoffset(None)
+    return None if offset is None else str(timezone(offset)).removeprefix("UTC") or "+00:00"
 
+
+class _Postgres(Dialect):
     def prepare(self, connection: Connection) -> None:
         super().prepare(connection)
-        own: Any = connection.connection.driver_connection
-        if connection.dialect.driver == "psycopg":
-            from psycopg.types.string import TextLoader
+        postgres.register_types(connection)
 
-            for kind in _AS_TEXT:
-                own.adapters.register_loader(kind, TextLoader)
-        elif connection.dialect.driver == "psycopg2":
-            types = import_module("psycopg2.extensions")
-            types.register_type(types.new_type(_AS_TEXT, "TEXT", lambda text, _: text), own)
+    def set_zone(self, connection: Connection, zone: tzinfo) -> bool:
+        from sqlalchemy.exc import DataError
+
+        # As plain text, an offset would be taken with the opposite sign, as POSIX has it.
+        value = f"interval '{offset}' hour to minute" if (offset := _offset_of(zone)) else f"'{zone}'"
+        try:
+            with connection.begin_nested():
+                connection.exec_driver_sql(f"set local time zone {value}")
+        except DataError:
+            return False
+        return True
 
     def estimate(self, connection: Connection, query: str) -> int:
         plan = connection.exec_driver_sql(f"explain (format json) {query}").scalar_one()
         return int((json.loads(plan) if isinstance(plan, str) else plan)[0]["Plan"]["Plan Rows"])
 
-    def conversions(
-        self, connection: Connection, columns: Sequence[Any], summary: FileSummary
-    ) -> dict[int, Conversion]:
-        known: dict[int, Conversion] = {_NUMERIC: _decimals, _JSON: _json, _JSONB: _json}
-        known |= {kind: partial(_times, *form, summary) for kind, form in _POSTGRES_TIMES.items()}
-        return {place: known[column[1]] for place, column in enumerate(columns) if column[1] in known}
-
-
-# By the types' object ids.
-_NUMERIC = 1700
-_POSTGRES_TIMES: dict[int, tuple[pl.DataType, str]] = {
-    1082: (pl.Date(), "%Y-%m-%d"),
-    1114: (pl.Datetime("us"), "%Y-%m-%d %H:%M:%S%.f"),
-    1184: (pl.Datetime("us", "UTC"), "%Y-%m-%d %H:%M:%S%.f+00"),
-}
-_UUID, _INTERVAL, _TIME, _JSON, _JSONB = 2950, 1186, 1083, 114, 3802
-_AS_TEXT = *_POSTGRES_TIMES, _NUMERIC, _UUID, _INTERVAL, _TIME, _JSON, _JSONB
-
-
-def _json(values: pl.Series) -> pl.Series:
-    """The server's text keeps every digit. A lone string, as from `body -> 'id'`, loses its quotes."""
-    is_string = values.str.contains(r'(?s)^".*"$').fill_null(False)
-    return values.str.json_path_match("$").zip_with(is_string, values.replace("null", None))
-
-
-def _decimals(values: pl.Series) -> pl.Series:
-    return values.str.replace(r"\.0+$", "").replace("NaN", None)
-
-
-def _times(kind: Any, pattern: str, summary: FileSummary, values: pl.Series) -> pl.Series:
-    if values.dtype != pl.String:
-        return values
-    times = values.str.strptime(kind, pattern, strict=False, cache=False)
-    for text in values.filter(times.is_null()).drop_nulls().unique():
-        if not text.endswith("infinity"):
-            raise Error(
-                f"{summary.name}: {shown(values.name)} holds {text}, which is out of range. "
-                "Correct it, or leave it out in --query."
-            )
-        note(summary, f"infinity in {values.name} was read as no time")
-    return times
+    def conversions(self, columns: Sequence[Any], zone: tzinfo, summary: FileSummary) -> dict[int, Conversion]:
+        return postgres.conversions(columns, summary)
 
 
 class _MySQL(Dialect):
-    def conversions(
-        self, connection: Connection, columns: Sequence[Any], summary: FileSummary
-    ) -> dict[int, Conversion]:
-        known: dict[int, Conversion] = {7: _in_utc, 11: _clock}
+    def set_zone(self, connection: Connection, zone: tzinfo) -> bool:
+        name = _offset_of(zone) or zone
+        # A server knows the names of zones only once its tables of them have been loaded.
+        if connection.exec_driver_sql(f"select convert_tz('2000-01-01', '+00:00', '{name}')").scalar_one() is None:
+            return False
+        connection.exec_driver_sql(f"set time_zone = '{name}'")
+        return True
+
+    def conversions(self, columns: Sequence[Any], zone: tzinfo, summary: FileSummary) -> dict[int, Conversion]:
+        known: dict[int, Conversion] = {7: partial(_instants, zone, summary), 11: _clock}
         return {place: known[column[1]] for place, column in enumerate(columns) if column[1] in known}
 
 
-def _in_utc(values: pl.Series) -> pl.Series:
-    """A TIMESTAMP is an instant, but comes without its zone. Among dates of zeros, it has become text."""
+def _instants(zone: tzinfo, summary: FileSummary, values: pl.Series) -> pl.Series:
+    """Return a TIMESTAMP column as instants. It comes on the session's clock, and as text among dates of zeros."""
     if values.dtype == pl.String:
         values = values.str.to_datetime("%Y-%m-%dT%H:%M:%S%.f", time_unit="us", strict=False)
-    return values.dt.replace_time_zone("UTC")
+    micros = values.dt.epoch("us")
+    if zone != UTC and micros.count():
+        clock = micros.fill_null(strategy="min").to_numpy()
+        offsets = Offsets(zone, int(clock.min()), int(clock.max()))
+        instants = offsets.instant(clock)
+        if (instants != offsets.instant(clock, later=True)).any():
+            warn(
+                summary,
+                f"the server gives {values.name} without offsets, so some times in an hour that daylight saving "
+                f"repeats may be an hour early. Select unix_timestamp({values.name}), which is exact.",
+            )
+        micros -= pl.Series(clock - instants)
+    return micros.cast(pl.Datetime("us", "UTC"))
 
 
 def _clock(values: pl.Series) -> pl.Series:
-    """A TIME comes as a duration, but is mostly a time of day."""
+    """Return a TIME column as text. It comes as a duration, but is mostly a time of day."""
     if values.dtype == pl.String:
         return values
     within_a_day = values.dt.total_microseconds().is_between(0, 86_400 * 10**6, closed="left")
@@ -143,9 +136,10 @@ _KNOWN = {
             "set local cursor_tuple_fraction = 1",
         ),
         ("psycopg", "psycopg2"),
+        Comments.NESTED,
     ),
-    "mysql": _MySQL("MySQL", _MYSQL_SETUP, ("pymysql",)),
-    "mariadb": _MySQL("MariaDB", _MYSQL_SETUP, ("pymysql",)),
+    "mysql": _MySQL("MySQL", _MYSQL_SETUP, ("pymysql",), Comments.MYSQL),
+    "mariadb": _MySQL("MariaDB", _MYSQL_SETUP, ("pymysql",), Comments.MYSQL),
 }
 
 
@@ -153,13 +147,12 @@ def of(name: str) -> Dialect:
     return _KNOWN.get(name, Dialect(name))
 
 
-def connect_settings(address: URL) -> dict[str, Any]:
-    if not address.get_driver_name().startswith("psycopg"):
-        return {}
+def libpq_defaults(given: Container[str]) -> dict[str, str]:
+    """Return settings for a connection to PostgreSQL, apart from those `given` in its URL or in the environment."""
     # Without a limit, a host that does not answer holds a nightly job for minutes.
-    unset = "connect_timeout" not in address.query and "PGCONNECT_TIMEOUT" not in os.environ
-    settings: dict[str, Any] = {"connect_timeout": 30} if unset else {}
+    unset = "connect_timeout" not in given and "PGCONNECT_TIMEOUT" not in os.environ
+    settings = {"connect_timeout": "30"} if unset else {}
     # A database in SQL_ASCII would otherwise give bytes for text.
-    if "client_encoding" not in address.query and "PGCLIENTENCODING" not in os.environ:
+    if "client_encoding" not in given and "PGCLIENTENCODING" not in os.environ:
         settings["client_encoding"] = "utf8"
     return settings

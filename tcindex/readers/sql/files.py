@@ -1,10 +1,11 @@
-"""SQL over files. They are read as any log is, and DuckDB gets their rows, with no access to anything else."""
+"""Runs SQL over files. They are read as any log is, and DuckDB gets their rows, with no access to anything else."""
 
 from __future__ import annotations
 
 import re
 from collections.abc import Iterator, Sequence
-from dataclasses import replace
+from dataclasses import dataclass, field, replace
+from datetime import UTC, timedelta, timezone, tzinfo
 from pathlib import Path, PurePath
 from tempfile import TemporaryDirectory
 
@@ -14,6 +15,7 @@ import polars as pl
 
 from tcindex.errors import Error, listed
 from tcindex.model.texts import counted
+from tcindex.model.timing.times import parse_zone
 from tcindex.output.progress import progress
 from tcindex.readers.batch import BadRow, Batch, column_names, tidied
 from tcindex.readers.cells import text_of
@@ -23,7 +25,9 @@ from tcindex.readers.formats.sources import PACKED_SUFFIXES, Source
 from tcindex.readers.formats.tables import read_frame
 from tcindex.readers.numbers import NumberReader
 from tcindex.readers.options import FileSummary, ReadOptions, note, warn
-from tcindex.readers.sql.statements import quoted, reading_query
+from tcindex.readers.sql.offsets import WITH_OFFSET, check_casts
+from tcindex.readers.sql.parse_tree import Usage, usage_of
+from tcindex.readers.sql.statements import Comments, quoted, reading_query, report_zone
 
 # Beyond this, a join or a sort goes through the temporary folder.
 _MEMORY = "2GB"
@@ -34,10 +38,6 @@ _SETTINGS: dict[str, str | bool | int | float | list[str]] = {
     "autoinstall_known_extensions": False,
     "python_enable_replacements": False,
 }
-_NAME = r'("[^"]+"|[^\W\d]\w*)'
-_OF_TEXT = re.compile(
-    rf"(?i)\b(?:[lr]?trim|upper|lower|[lr]pad|coalesce)\s*\(\s*((?:{_NAME}\.)?{_NAME})\s*(?:,[^()]*)?\)"
-)
 _TIMES = ("date", "timestamp", "timestamp_s", "timestamp_ms", "timestamp_ns", "timestamp with time zone")
 # Parquet would round the integers of 128 bits that sums are, and Polars misreads or cannot read the rarer types.
 _KEPT = ("boolean", "float", "double", "decimal", "bigint", "integer", "varchar", "list", "array", "struct")
@@ -53,64 +53,100 @@ def table_name(log: Source | pl.DataFrame) -> str:
 
 
 def read_query(logs: Sequence[Source | pl.DataFrame], options: ReadOptions, summary: FileSummary) -> Iterator[Batch]:
-    query, summary.format = reading_query(options.query or ""), "SQL"
+    query, summary.format = reading_query(options.query or "", Comments.NESTED), "SQL"
     with TemporaryDirectory() as folder, duckdb.connect(config=_SETTINGS | {"temp_directory": folder}) as database:
-        tables: dict[str, list[Path]] = {}
-        broken: list[BadRow] = []
-        for number, log in enumerate(logs):
-            # DuckDB ignores the case of plain letters only, so a name keeps its spelling.
-            name = next((known for known in tables if known.lower() == table_name(log).lower()), table_name(log))
-            parts = tables.setdefault(name, [])
-            for rows in _table(log, options, summary, broken):
-                parts.append(Path(folder, f"{number}-{len(parts)}.parquet"))
-                rows.write_parquet(parts[-1], compression="lz4", statistics=False)
         result = Path(folder, "result.parquet")
-        progress("running the query")
         try:
-            _run(database, query, tables, result)
+            _configure(database, folder, options.timezone, summary)
+            tables = _Tables(Path(folder), usage_of(database, query), replace(options, query=None), summary)
+            for log in logs:
+                tables.add(log)
+            progress("running the query")
+            _run(database, query, tables.parts, result)
+            if tables.with_offsets:
+                check_casts(database, tables.usage, sorted(tables.with_offsets), summary)
         except duckdb.Error as error:
-            raise Error(_explained(error, list(tables))) from None
+            raise Error(_explained(error, list(dict.fromkeys(map(table_name, logs))))) from None
         except RuntimeError as error:
             raise KeyboardInterrupt if "interrupted" in str(error) else error from None
-        for name in tables:
-            if not re.search(rf"(?i)(?<!\w){re.escape(quoted(name)[1:-1])}(?!\w|\s+by\b)", query):
+        for name in tables.parts:
+            if tables.usage.tables is not None and name.lower() not in tables.usage.tables:
                 warn(summary, f"the query does not use the table {name}, so nothing of it was read.")
-        if broken:
-            yield Batch({}, np.asarray, broken=broken)
+        if tables.broken:
+            yield Batch({}, np.asarray, broken=tables.broken)
         try:
             yield from read_frame(pl.scan_parquet(result, glob=False), summary)
         except pl.exceptions.PolarsError:
             raise Error("--query gives a list or a struct that cannot be read. Cast it to varchar.") from None
 
 
-def _table(
-    log: Source | pl.DataFrame, options: ReadOptions, whole: FileSummary, broken: list[BadRow]
-) -> Iterator[pl.DataFrame]:
-    summary = FileSummary(log.name if isinstance(log, Source) else "the table")
-    numbers = NumberReader(summary, options.decimal)
-    query, options = options.query or "", replace(options, query=None)
-    for rows in read_batches(log, options, summary) if isinstance(log, Source) else read_frame(log, summary):
-        broken += rows.broken
-        columns = tidied(rows)
-        # Parquet holds no objects, and DuckDB would take a duration for a bare number.
-        columns |= {name: text_of(own, name) for name, own in columns.items() if own.dtype in (pl.Object, pl.Duration)}
-        if rows.formatted and columns:
-            columns = _without_filler(columns)
-            amounts = {name: values for name, values in columns.items() if not _is_id(name, query, options)}
-            columns |= numbers.rewritten(amounts, rows)
-        if columns:
-            summary.rows += (table := pl.DataFrame(columns)).height
-            yield table
-        progress(f"reading {summary.name}: {summary.rows:,} rows")
-    note(whole, f"{table_name(log)} is {summary.name}: {summary.format}, {counted(summary.rows, 'row')}")
-    for text in summary.notes:
-        note(whole, f"{summary.name}: {text}")
-    for text in summary.warnings:
-        warn(whole, f"{summary.name}: {text}")
+@dataclass
+class _Tables:
+    """Writes the logs' rows as Parquet files for DuckDB, and keeps what it notices on the way."""
+
+    folder: Path
+    usage: Usage
+    options: ReadOptions
+    summary: FileSummary
+    parts: dict[str, list[Path]] = field(default_factory=dict)
+    broken: list[BadRow] = field(default_factory=list)
+    with_offsets: set[str] = field(default_factory=set)
+    """The columns with offsets, if the query has a cast that could drop them."""
+
+    def add(self, log: Source | pl.DataFrame) -> None:
+        # DuckDB ignores the case of plain letters only, so a name keeps its spelling.
+        name = next((known for known in self.parts if known.lower() == table_name(log).lower()), table_name(log))
+        parts = self.parts.setdefault(name, [])
+        own = FileSummary(log.name if isinstance(log, Source) else "the table")
+        for rows in self._read(log, own):
+            parts.append(self.folder / f"{list(self.parts).index(name)}-{len(parts)}.parquet")
+            rows.write_parquet(parts[-1], compression="lz4", statistics=False)
+        note(self.summary, f"{table_name(log)} is {own.name}: {own.format}, {counted(own.rows, 'row')}")
+        for text in own.notes:
+            note(self.summary, f"{own.name}: {text}")
+        for text in own.warnings:
+            warn(self.summary, f"{own.name}: {text}")
+
+    def _read(self, log: Source | pl.DataFrame, summary: FileSummary) -> Iterator[pl.DataFrame]:
+        numbers = NumberReader(summary, self.options.decimal)
+        for rows in read_batches(log, self.options, summary) if isinstance(log, Source) else read_frame(log, summary):
+            self.broken += rows.broken
+            columns = tidied(rows)
+            # Parquet holds no objects, and DuckDB would take a duration for a bare number.
+            columns |= {
+                name: text_of(own, name) for name, own in columns.items() if own.dtype in (pl.Object, pl.Duration)
+            }
+            if self.usage.drops_zones:
+                self.with_offsets.update(rows.matching(WITH_OFFSET))
+            if rows.formatted and columns:
+                columns = self._with_plain_amounts(_without_filler(columns), rows, numbers)
+            if columns:
+                summary.rows += (table := pl.DataFrame(columns)).height
+                yield table
+            progress(f"reading {summary.name}: {summary.rows:,} rows")
+
+    def _with_plain_amounts(
+        self, columns: dict[str, pl.Series], rows: Batch, numbers: NumberReader
+    ) -> dict[str, pl.Series]:
+        """Respell the amounts with a plain point. In an id or a join's key, 1.200 is no amount, and stays."""
+        others = {name: values for name, values in columns.items() if not self._may_have_role(name)}
+        keys = {name: values for name, values in others.items() if self.usage.names_of(name) & self.usage.keys}
+        for name in NumberReader(FileSummary(""), self.options.decimal).rewritten(keys, rows):
+            note(numbers.summary, f"{name} is kept as written, and not read as an amount, since the query joins on it")
+        return columns | numbers.rewritten({name: others[name] for name in others if name not in keys}, rows)
+
+    def _may_have_role(self, column: str) -> bool:
+        given = self.options.columns
+        named = {simplified(part) for name in given.values() for part in (name, *name.split("+"))}
+        guessed = [role for role in ("case", "resource") if role not in given]
+        return any(
+            simplified(name) in named or any(rank(role, name) is not None for role in guessed)
+            for name in self.usage.names_of(column)
+        )
 
 
 def _without_filler(columns: dict[str, pl.Series]) -> dict[str, pl.Series]:
-    """Blank rows, lines of dashes and repeated headers cannot be told once the query has renamed or cast them."""
+    """Drop blank rows, lines of dashes and repeated headers, which the query might rename or cast out of shape."""
     table = pl.DataFrame(columns)
     cells = [(pl.nth(at).cast(pl.String), name) for at, name in enumerate(columns)]
     blank = pl.all_horizontal(cell.str.contains("^--+$").fill_null(True) for cell, _ in cells)
@@ -121,35 +157,32 @@ def _without_filler(columns: dict[str, pl.Series]) -> dict[str, pl.Series]:
     return table.filter(~(blank | header)).to_dict()
 
 
-def _is_id(column: str, query: str, options: ReadOptions) -> bool:
-    """Whether it is a join's key or may get a role. Then 1.200 is no amount, and must stay as it is written."""
-    while (bare := _OF_TEXT.sub(r"\1", query)) != query:
-        query = bare
-    keys = [key for listing in re.findall(r"(?i)\busing\s*\(([^)]*)", query) for key in listing.split(",")]
-    keys += [key for pair in re.findall(rf"{_NAME}\s*=\s*(?:{_NAME}\.)?{_NAME}(?![\w(])", query) for key in pair[::2]]
-    named = [part for name in options.columns.values() for part in (name, *name.split("+"))]
-    own = simplified(column)
-    aliases = [
-        new.strip('"') for old, new in re.findall(rf"(?i){_NAME}\s+as\s+{_NAME}", query) if simplified(old) == own
-    ]
-    return own in map(simplified, keys) or any(
-        simplified(name) in map(simplified, named)
-        or any(rank(role, name) is not None for role in ("case", "resource") if role not in options.columns)
-        for name in (column, *aliases)
-    )
+def _configure(database: duckdb.DuckDBPyConnection, folder: str, zone: str | None, summary: FileSummary) -> None:
+    """Set the query's time zone, and shut DuckDB off from every file outside `folder`."""
+    database.execute("set timezone = 'UTC'; set enable_progress_bar = false")
+    try:
+        database.execute("set timezone = ?", [_icu_name(parse_zone(zone or "UTC"))])
+        report_zone(summary, zone, is_set=True)
+    except duckdb.NotImplementedException:
+        report_zone(summary, zone, is_set=False)
+    database.execute("set allowed_directories = ?", [[folder]])
+    database.execute("set enable_external_access = false; set lock_configuration = true")
+
+
+def _icu_name(zone: tzinfo) -> str:
+    """Return a zone's name as DuckDB knows it. Its older versions have only the offsets of whole hours."""
+    if (offset := zone.utcoffset(None)) is None or zone == UTC:
+        return str(zone)
+    hours, rest = divmod(offset, timedelta(hours=1))
+    # In the names under Etc, the sign is the other way round.
+    return str(timezone(offset)).replace("UTC", "GMT") if rest else f"Etc/GMT{-hours:+}"
 
 
 def _run(database: duckdb.DuckDBPyConnection, query: str, tables: dict[str, list[Path]], result: Path) -> None:
-    database.execute("set timezone = 'UTC'; set enable_progress_bar = false")
-    database.execute("set allowed_directories = ?", [[str(result.parent)]])
-    database.execute("set enable_external_access = false; set lock_configuration = true")
     for name, parts in tables.items():
         if parts:
             rows = database.read_parquet(list(map(str, parts)), union_by_name=True, hive_partitioning=False)
             rows.create_view(name)
-    # A PIVOT unfolds into several statements.
-    if not any(statement.type.name in ("SELECT", "MULTI") for statement in database.extract_statements(query)):
-        raise Error("--query can only read. Write SELECT … FROM a table.")
     rows = database.sql(query)
     cells = (
         f"{_readable(f'#{place}', kind.id)} as {quoted(name)}"

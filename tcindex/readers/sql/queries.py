@@ -1,8 +1,9 @@
-"""What `--query` and a URL make of the sources of one call."""
+"""Turns the URLs of one call, and its `--query`, into sources."""
 
 from __future__ import annotations
 
 from collections.abc import Iterator
+from dataclasses import replace
 from functools import partial
 from urllib.parse import unquote
 
@@ -13,14 +14,14 @@ from tcindex.readers.batch import Batch
 from tcindex.readers.formats.sources import Source
 from tcindex.readers.options import FileSummary, ReadOptions
 from tcindex.readers.sql.servers import read_server
-from tcindex.readers.sql.spool import spooled
+from tcindex.readers.sql.spool import in_zone, spooled
 from tcindex.readers.sql.urls import name_of
 
 _NAMES_SHOWN = 3
 
 
 def sqlite_path(url: str) -> str | None:
-    """A SQLite URL needs no SQLAlchemy."""
+    """Return the file that a SQLite URL names, which needs no SQLAlchemy, or None for any other URL."""
     scheme, _, rest = url.partition("://")
     return unquote(rest[1:].partition("?")[0]) if scheme.partition("+")[0] == "sqlite" and rest[:1] == "/" else None
 
@@ -30,7 +31,13 @@ def server(url: str, query: str | None) -> Source:
 
 
 def queried(logs: list[Source | pl.DataFrame], options: ReadOptions) -> list[Source | pl.DataFrame]:
-    """Each database answers the query for itself. Files answer it together."""
+    """Return the sources of the rows, with every query set to run in the zone of the `options`."""
+    logs = logs if options.query is None else _answering(logs, options)
+    return [in_zone(log, options.timezone) if isinstance(log, Source) else log for log in logs]
+
+
+def _answering(logs: list[Source | pl.DataFrame], options: ReadOptions) -> list[Source | pl.DataFrame]:
+    """Return what answers the query: each database for itself, or the files together."""
     databases = [isinstance(log, Source) and log.format in ("sqlite", "spool") for log in logs]
     if not logs:
         raise Error("--query has nothing to run on. Pass a database or files; it does not read those of --cases.")
@@ -43,8 +50,10 @@ def queried(logs: list[Source | pl.DataFrame], options: ReadOptions) -> list[Sou
     return [spooled(f"the query on {names or 'the table'}", partial(_over_files, logs, options), files)]
 
 
-def _over_files(logs: list[Source | pl.DataFrame], options: ReadOptions, summary: FileSummary) -> Iterator[Batch]:
+def _over_files(
+    logs: list[Source | pl.DataFrame], options: ReadOptions, zone: str | None, summary: FileSummary
+) -> Iterator[Batch]:
     # Loading DuckDB would slow down the reading of a database.
     from tcindex.readers.sql.files import read_query
 
-    return read_query(logs, options, summary)
+    return read_query(logs, replace(options, timezone=zone), summary)

@@ -1,4 +1,4 @@
-"""From a driver's rows of Python values to batches. No value's spelling depends on the others in its batch."""
+"""Makes batches of a driver's rows of Python values. No value's spelling depends on the others in its batch."""
 
 from __future__ import annotations
 
@@ -30,7 +30,7 @@ def batches_of_rows(
     source: str,
     conversions: Mapping[int, Conversion],
 ) -> Iterator[Batch]:
-    """`conversions` are by the column's place. A result without rows still gives one batch."""
+    """Yield the fetched rows in batches, at least one. `conversions` are by the column's place."""
     names, done = column_names(header, source), 0
     if not names:
         raise Error(f"{source} gave no columns. Name them in --query, after SELECT.")

@@ -1,21 +1,23 @@
-"""Database servers, through SQLAlchemy: one query, streamed, in one transaction that is never committed."""
+"""Reads database servers through SQLAlchemy: one query, streamed, in one transaction that is never committed."""
 
 from __future__ import annotations
 
 import re
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
+from datetime import UTC
 from importlib.util import find_spec
 from typing import TYPE_CHECKING
 
 from tcindex.errors import Error
+from tcindex.model.timing.times import parse_zone
 from tcindex.output.progress import progress
 from tcindex.readers.batch import Batch
 from tcindex.readers.options import FileSummary, note, warn
 from tcindex.readers.sql import dialects
 from tcindex.readers.sql.rows import batches_of_rows
-from tcindex.readers.sql.statements import only_table, reading_query
-from tcindex.readers.sql.urls import name_of, without_password_of
+from tcindex.readers.sql.statements import only_table, reading_query, report_zone
+from tcindex.readers.sql.urls import libpq_settings, name_of, without_password_of
 
 if TYPE_CHECKING:
     from sqlalchemy import URL, Connection
@@ -23,23 +25,28 @@ if TYPE_CHECKING:
 _ALIASES = {"postgres": "postgresql"}
 
 
-def read_server(url: str, query: str | None, summary: FileSummary) -> Iterator[Batch]:
-    query = None if query is None else reading_query(query)
+def read_server(url: str, query: str | None, zone_name: str | None, summary: FileSummary) -> Iterator[Batch]:
+    dialect = dialects.of(_kind_and_driver(url)[0])
+    query = None if query is None else reading_query(query, dialect.comments)
     with _connected(url) as connection:
-        dialect = dialects.of(connection.dialect.name)
-        summary.format = dialect.title
+        summary.format, zone = dialect.title, parse_zone(zone_name or "UTC")
+        dialect.prepare(connection)
         if not dialect.setup:
             warn(
-                summary, "this database could not be set to read-only and UTC. Nothing was committed; check the times."
+                summary,
+                f"this database could not be set to read-only and {zone_name or 'UTC'}. "
+                "Nothing was committed; check the times.",
             )
-        dialect.prepare(connection)
+        elif zone != UTC:
+            report_zone(summary, zone_name, is_set := dialect.set_zone(connection, zone))
+            zone = zone if is_set else UTC
         if query is None:
             query = f"select * from {(table := _only_table(connection, summary.name))}"
             note(summary, f"the rows are those of the table {table}")
         expected, done = dialect.estimate(connection, query), 0
         progress(f"querying {summary.name}")
         result = connection.execution_options(stream_results=True).exec_driver_sql(query)
-        conversions = dialect.conversions(connection, result.cursor.description, summary)
+        conversions = dialect.conversions(result.cursor.description, zone, summary)
         for rows in batches_of_rows(result.fetchmany, list(result.keys()), summary.name, conversions):
             done += rows.height
             about = f" of about {expected:,}" * (done < expected)
@@ -48,7 +55,7 @@ def read_server(url: str, query: str | None, summary: FileSummary) -> Iterator[B
 
 
 def _only_table(connection: Connection, database: str) -> str:
-    """In any schema but the system's."""
+    """Return the database's only table, in any schema but the system's."""
     from sqlalchemy import inspect
 
     inspector, quote = inspect(connection), connection.dialect.identifier_preparer.quote
@@ -82,8 +89,8 @@ def _connected(url: str) -> Iterator[Connection]:
     from sqlalchemy import NullPool, create_engine, exc
 
     try:
-        address = _address(url)
-        engine = create_engine(address, poolclass=NullPool, connect_args=dialects.connect_settings(address))
+        address, settings = _address(url)
+        engine = create_engine(address, poolclass=NullPool, connect_args=settings)
     except exc.NoSuchModuleError:
         raise Error(
             f"{name} is no kind of database that SQLAlchemy knows. Check it; a file must be saved first."
@@ -119,15 +126,23 @@ def _connected(url: str) -> Iterator[Connection]:
     raise Error(message)
 
 
-def _address(url: str) -> URL:
-    from sqlalchemy import make_url
+def _kind_and_driver(url: str) -> tuple[str, str]:
+    """Return the kind of database, and the driver that the URL names, or else the first that is installed."""
+    kind, plus, driver = url.partition("://")[0].lower().partition("+")
+    kind = _ALIASES.get(kind, kind)
+    return kind, driver if plus else next((name for name in dialects.of(kind).drivers if find_spec(name)), "")
 
+
+def _address(url: str) -> tuple[URL, dict[str, str]]:
+    """Return the URL for SQLAlchemy, and the settings that go past it to the driver."""
+    from sqlalchemy import URL, make_url
+
+    kind, driver = _kind_and_driver(url)
+    name = f"{kind}+{driver}" if driver else kind
+    if (settings := libpq_settings(url)) is not None:
+        return URL.create(name), settings | dialects.libpq_defaults(settings)
     # With a bare @ in it, part of a password would be taken for the host, and looked up.
     if re.search(r"(@|\?.*=).*@", url):
         raise ValueError
-    address = make_url(url)
-    kind, plus, driver = address.drivername.lower().partition("+")
-    kind = _ALIASES.get(kind, kind)
-    if not plus:
-        driver = next((name for name in dialects.of(kind).drivers if find_spec(name)), "")
-    return address.set(drivername=f"{kind}+{driver}" if driver else kind)
+    address = make_url(url).set(drivername=name)
+    return address, dialects.libpq_defaults(address.query) if address.get_driver_name().startswith("psycopg") else {}

@@ -1,4 +1,4 @@
-"""A query's rows in a nameless temporary file.
+"""Keeps a query's rows in a nameless temporary file.
 
 The query runs once, however often its rows are read, and ends before they are indexed. A Dask worker is sent the rows,
 and so never the password.
@@ -24,18 +24,25 @@ from tcindex.readers.batch import Batch
 from tcindex.readers.formats.sources import Source
 from tcindex.readers.options import FileSummary, ReadOptions, note, warn
 
-Query = Callable[[FileSummary], Iterator[Batch]]
+Query = Callable[[str | None, FileSummary], Iterator[Batch]]
+"""Runs in the given time zone."""
 
 
 def spooled(name: str, query: Query, inputs: tuple[Source, ...] = ()) -> Source:
     return Source(name, "spool", _Spool(name, query), inputs=inputs)
 
 
+def in_zone(source: Source, zone: str | None) -> Source:
+    """Return the source with its query, if it has one, set to run in a time zone."""
+    spool = source.opener
+    return replace(source, opener=_Spool(source.name, spool.query, zone)) if isinstance(spool, _Spool) else source
+
+
 class _Spool:
     """Opens the rows, which it fetches the first time."""
 
-    def __init__(self, name: str, query: Query) -> None:
-        self._name, self._query = name, query
+    def __init__(self, name: str, query: Query, zone: str | None = None) -> None:
+        self._name, self.query, self._zone = name, query, zone
         self._file: IO[bytes] | None = None
 
     def __call__(self) -> nullcontext[IO[bytes]]:
@@ -57,7 +64,7 @@ class _Spool:
     def _fetch(self) -> IO[bytes]:
         file, summary = tempfile.TemporaryFile(), FileSummary(self._name)  # noqa: SIM115
         weakref.finalize(self, file.close)
-        for rows in self._query(summary):
+        for rows in self.query(self._zone, summary):
             packed = io.BytesIO()
             pl.DataFrame(rows.columns).write_ipc(packed, compression="lz4")
             pickle.dump((summary, replace(rows, columns={}), list(rows.columns), packed.getvalue()), file)

@@ -109,6 +109,11 @@ def test_a_table_of_cases_is_not_queried(files):
         ("from a join b using (nr)", "pos", "1"),
         ('select a.* from a join b on a."nr" = b.NR', "pos", "1"),
         ("select a.* from a join b on upper(trim(a.nr)) = lpad(b.nr, 5, '0') and b.nr like '1.%'", "pos", "1"),
+        ("select a.* from a, (select nr as other from b) where nr = other", "pos", "1"),
+        ("select a.* from (select nr as k, * exclude (nr) from a) a join b on k = nr", "pos", "1"),
+        ("from a where nr in (select nr from b) and exists (from b where b.nr = a.nr)", "pos", "1"),
+        ("from a join b /* using (amount) */ using (/* the key */ nr) -- amount as resource", "pos", "1"),
+        ("select * rename (nr as case_id) from a, (select kind from b)", None, "1.200"),
         ("from a, b", "NR+pos", "1.200 / 1"),
         ("select a.nr as case_id, activity, timestamp, amount from a, b", None, "1.200"),
     ],
@@ -135,3 +140,82 @@ def test_rare_types_and_pivots():
     query = "select *, 'infinity'::timestamp as due, '101'::bit as bits from (pivot log on step using max(day))"
     tcindex.ingest(log, query=query, case="id", step="A")
     assert stored(None)["1"][0][2] == {"wait": "PT1S", "bits": "101"}
+
+
+@pytest.mark.parametrize(
+    "query",
+    [
+        "from log -- net = gross",
+        "from query_table('log')",
+        "/* an /* inner */ comment; it's net as resource */ from log",
+        "select *, net = gross as untaxed, 'net = gross' as remark from log",
+        "from log where net = gross or log.net = log.gross",
+    ],
+)
+@pytest.mark.filterwarnings("error::UserWarning")
+def test_only_a_join_keeps_an_amount_as_written(query):
+    Path("log.csv").write_text("case;activity;timestamp;net;gross\n1;A;2025-01-02;4.100;4.100\n")
+    tcindex.ingest("log.csv", query=query, decimal=",")
+    assert stored(None)["1"][0][2]["net"] == "4100"
+
+
+def test_a_key_that_looks_like_an_amount_is_told_also_in_a_pivot():
+    Path("a.csv").write_text("id;nr;step;day;fee\n1;1.200,5;A;2025-01-02;2,5\n")
+    Path("b.csv").write_text("nr;kind\n1.200,5;x\n")
+    Path("c.csv").write_text("nr;kind\n")
+    query = "pivot (from a join b using (nr)) on step using max(day) -- not c"
+    with pytest.warns(UserWarning, match="does not use the table c"):
+        summary = tcindex.ingest(["a.csv", "b.csv", "c.csv"], query=query, case="id", step="A")
+    assert stored(None)["1"][0][2] == {"nr": "1.200,5", "fee": "2.5", "kind": "x"}
+    assert "a.csv: nr is kept as written" in " ".join(summary.files[0].notes)
+
+
+def hours_read(written, cell, zone=None, source="log"):
+    """Return the hours after 2025-07-01T00:00Z that an expression makes of a column of times."""
+    Path("log.csv").write_text("id,seen\n" + "".join(f"1,{time}\n" for time in written))
+    query = f"select id as case_id, 'A' as activity, {cell} as timestamp from {source}"
+    tcindex.ingest("log.csv", query=query, timezone=zone)
+    return [(event[1] / 10**6 - 1751328000) / 3600 for event in stored(None)["1"]]
+
+
+@pytest.mark.parametrize(("zone", "hour"), [(None, 12), ("Asia/Tokyo", 3), ("-04:00", 16), ("UTC+2", 10)])
+@pytest.mark.parametrize("cell", ["seen::timestamptz", "seen::timestamp", "seen::timestamptz::timestamp"])
+def test_the_query_runs_in_the_zone_of_the_ingest(cell, zone, hour):
+    assert hours_read(["2025-07-01 12:00:00"], cell, zone) == [hour]
+
+
+MIXED = ["2025-07-01T12:00:00+02:00", "2025-07-01T07:00:00-04:00"]
+
+
+@pytest.mark.parametrize(
+    ("cell", "source"),
+    [
+        ("cast(seen as timestamp)", "log"),
+        ("try_cast(trim(seen) as datetime)", "log"),
+        ("seen::date + seen[12:]::time", "log"),
+        ("moment::timestamp(3)", "(unpivot log on seen into name step value moment)"),
+        ("other", "(select id, moment::timestamp from log renamed(id, moment)) again(id, other)"),
+    ],
+)
+def test_a_cast_that_would_drop_an_offset_is_refused(cell, source):
+    with pytest.raises(tcindex.Error, match=r"12:00:00\+02:00.*timestamptz"):
+        hours_read(MIXED, cell, "Asia/Tokyo", source)
+
+
+@pytest.mark.filterwarnings("error::UserWarning")
+@pytest.mark.parametrize(
+    ("written", "cell", "zone", "hours"),
+    [
+        (MIXED, "seen::timestamptz", "Asia/Tokyo", [10, 11]),
+        (MIXED, "seen::timestamptz::timestamp", "Asia/Tokyo", [10, 11]),
+        (MIXED, "left(seen, 19)::timestamp", None, [7, 12]),
+        (["2025-07-01T12:00:00Z"], "seen::timestamp", None, [12]),
+    ],
+)
+def test_a_cast_that_moves_no_event_is_accepted(written, cell, zone, hours):
+    assert hours_read(written, cell, zone) == hours
+
+
+def test_a_cast_after_a_pivot_gets_a_warning():
+    with pytest.warns(UserWarning, match="may drop an offset in 'seen'"):
+        hours_read(MIXED, "A::timestamp", source="(pivot (select *, 'A' as step from log) on step using max(seen))")

@@ -1,15 +1,19 @@
-"""Against a real PostgreSQL server."""
+"""Reads from a real PostgreSQL server."""
 
 import os
 import pty
 import re
+import shlex
+import sqlite3
 import subprocess
 import sys
 import traceback
-from datetime import UTC, datetime
+from contextlib import closing
+from datetime import UTC, datetime, timedelta
 from itertools import count
 from pathlib import Path
 from unittest import mock
+from urllib.parse import quote
 
 import psycopg
 import pytest
@@ -19,6 +23,7 @@ from helpers import COMMAND, cli, micros, stored
 import tcindex
 from tcindex.readers import batch
 
+MANUAL = (Path(__file__).parents[3] / "docs/databases.md").read_text("utf-8")
 NUMBERS = count()
 LOG = """
     create table log as
@@ -37,7 +42,7 @@ def server():
 
 @pytest.fixture
 def database(server):
-    """Runs statements in a new database, and gives its URL."""
+    """Return a function that runs statements in a new database, and gives its URL."""
     name = f"shop{next(NUMBERS)}"
     with psycopg.connect(server.url(), autocommit=True) as connection:
         connection.execute(f"create database {name}")
@@ -81,10 +86,87 @@ def test_values_keep_their_meaning(database, rows, driver):
     assert "infinity in due was read as no time" in summary.files[0].notes
 
 
-def test_only_a_time_without_a_zone_is_in_the_index_zone(database):
-    query = "select 1 as id, timestamp '2025-07-01 12:00' as a, timestamptz '2025-07-01 12:00' as b -- 100%; :b"
-    tcindex.ingest(database("select 1"), query=query, case="id", step=["a", "b"], timezone="Europe/Amsterdam")
-    assert stored(None) == {"1": [("a", at(2025, 7, 1, 10), {}), ("b", at(2025, 7, 1, 12), {})]}
+@pytest.mark.parametrize(
+    ("zone", "noon"), [(None, (12, 0)), ("Europe/Amsterdam", (10, 0)), ("+05:30", (6, 30)), ("UTC-3", (15, 0))]
+)
+def test_the_query_runs_in_the_zone_of_the_ingest(database, zone, noon):
+    query = """select 1 as id, timestamp '2025-07-01 12:00' as a, timestamptz '2025-07-01 12:00' as b,
+        timestamptz '2025-07-01 20:00Z'::timestamp as c /* a /* nested */ comment; it's */ -- 100%; :b"""
+    tcindex.ingest(url := database("select 1"), query=query, case="id", step=["a", "b", "c"], timezone=zone)
+    assert [event[1] for event in stored(None)["1"]] == [at(2025, 7, 1, *noon)] * 2 + [at(2025, 7, 1, 20)]
+    assert tcindex.ingest(url, query=query).duplicates == 3
+
+
+@pytest.mark.filterwarnings("ignore::UserWarning")
+@pytest.mark.parametrize("zone", ["UTC", "Europe/Amsterdam", "America/New_York"])
+def test_instants_are_the_same_in_any_zone(database, zone):
+    instants = {
+        "0001-01-01 00:00+01": "0001-01-01T00:00:00Z",
+        "0001-01-01 00:00Z": "0001-01-01T00:00:00Z",
+        "1880-01-01 00:00:00.5Z": "1880-01-01T00:00:00.500Z",
+        "2025-10-26 00:30Z": "2025-10-26T00:30:00Z",
+        "2025-10-26 01:30Z": "2025-10-26T01:30:00Z",
+        "9999-12-31 23:59:59Z": "9999-12-31T23:59:59Z",
+        "9999-12-31 23:59:59-05": "9999-12-31T23:59:59.999999Z",
+    }
+    query = f"""select given as case_id, 'A' as activity, date '2025-01-02' as timestamp, given::timestamptz as until
+        from unnest(array{list(instants)}) given"""
+    tcindex.ingest(database("select 1"), query=query, timezone=zone)
+    assert {case: events[0][2]["until"] for case, events in stored(None).items()} == instants
+
+
+@pytest.mark.parametrize("driver", ["", "+psycopg2"])
+def test_arrays_and_money(database, driver):
+    url = database("""
+        create type mood as enum ('so, so', 'fine');
+        create domain price as money;
+        create table log (case_id int, activity text, timestamp date, moods mood[], waits interval[], days date[],
+            paid money, whole price, prices price[], none money);
+        insert into log values (1, 'A', '2025-01-02', '{"so, so",fine}', '{1 month,NULL,2h}', '{9999-12-31,infinity}',
+            -1234.5, 1200, '{0.05,1000000}', null)
+    """)
+    tcindex.ingest(url.replace("://", f"{driver}://"))
+    assert stored(None)["1"][0][2] == {
+        "moods": "so, so; fine",
+        "waits": "P1M; PT2H",
+        "days": "9999-12-31; infinity",
+        "paid": "-1234.50",
+        "whole": "1200",
+        "prices": "0.05; 1000000",
+    }
+
+
+@pytest.mark.parametrize("scheme", ["postgres", "postgresql+psycopg2"])
+@pytest.mark.parametrize(
+    ("form", "name"),
+    [
+        ("{login}@{absent}:{port},127.0.0.1:{port}/{db}?target_session_attrs=any", "auditor@{absent}:{port},{place}"),
+        ("{login}@{socket}:{port}/{db}", "auditor@{socket}:{port}/{db}"),
+        ("/{db}?host={socket}&port={port}&user=auditor&password=tr0ub@dor/3?x", "/{db}"),
+        ("?host={absent},127.0.0.1&port={port}&dbname={db}&user=auditor&pass%77ord={secret}", ""),
+        ("%61uditor:{secret}@{place}?application_name=job@night&options=-c%20jit%3Doff", "%61uditor@{place}"),
+        ("{login}@{place}?options=-c+jit%3Doff", "auditor@{place}"),
+        ("{login}@/{db}?host=127.0.0.1:{port}&host=127.0.0.1:{port}", "auditor@/{db}"),
+    ],
+)
+def test_the_forms_of_a_url(database, server, scheme, form, name):
+    parts = {"db": database(LOG).rpartition("/")[2], "port": server.port, "secret": quote(postgres.PASSWORD, safe="")}
+    parts |= {"socket": quote(server.socket_folder, safe=""), "absent": quote(str(Path.cwd()), safe="")}
+    parts |= {"login": f"auditor:{parts['secret']}", "place": f"127.0.0.1:{server.port}/{parts['db']}"}
+    summary = tcindex.ingest(f"{scheme}://{form.format(**parts)}")
+    assert (summary.events, summary.files[0].name) == (3000, f"{scheme}://{name.format(**parts)}")
+    assert b"tr0ub" not in Path("events.tcindex/data.mdb").read_bytes()
+
+
+def test_row_level_security_can_be_made_an_error(database, monkeypatch):
+    url = database(f"""{LOG}; create role clerk; grant select on log to clerk;
+        alter table log enable row level security; create policy few on log using (case_id < 2)""")
+    monkeypatch.setenv("PGOPTIONS", "-c role=clerk")
+    assert tcindex.ingest(url).events == 6
+    advised = re.search("PGOPTIONS='(.*?)'", MANUAL)[1]
+    monkeypatch.setenv("PGOPTIONS", f"-c role=clerk {advised}")
+    with pytest.raises(tcindex.Error, match="row-level security"):
+        tcindex.ingest(url)
 
 
 def test_several_tables_are_listed(database):
@@ -123,14 +205,44 @@ def test_a_connection_lost_midway_adds_nothing(database):
     assert stored(None) == before
 
 
-def test_the_nightly_pull(database):
-    url = database(LOG)
-    tcindex.ingest(url)
-    database("update log set timestamp = timestamp + interval '5m' where case_id = 999 and activity = 'step 2'")
-    since = "2025-05-01 01:00"
-    summary = tcindex.ingest(url, query=f"select * from log where timestamp >= '{since}'", replace_since=since)
-    tcindex.ingest(url, "afresh")
-    assert (summary.changes.cases_changed, stored(None)) == (1, stored("afresh"))
+@pytest.mark.parametrize("kind", ["timestamp", "timestamptz", "sqlite: ", "sqlite:T"])
+def test_the_nightly_pull_as_the_manual_has_it(request, kind):
+    """An order begins every hour, so that some events lie at each edge of the window."""
+    recipe = re.search(r"(?s)### The nightly pull.*?```sh\n(.*?)```", MANUAL)[1]
+    zone = re.search(r"--timezone (\S+)", recipe)[1]
+    if kind.startswith("sqlite"):
+        source, column, separator = "shop.sqlite", "datetime", kind[-1]
+
+        def run(statements):
+            with closing(sqlite3.connect(source)) as connection:
+                connection.executescript(statements)
+    else:
+        run, column, separator = request.getfixturevalue("database"), kind, " "
+        source = run("select 1")
+
+    def pull():
+        script = f'tcindex() {{ {shlex.join(COMMAND)} "$@"; }}\n' + re.sub(r"postgresql://\S+", source, recipe)
+        done = subprocess.run(["sh", "-ec", script], capture_output=True, text=True, check=True)
+        assert "warning" not in done.stderr
+
+    def row(number, order, activity, hours_ago):
+        time = datetime.now(UTC).replace(minute=0, second=0, microsecond=0) - timedelta(hours=hours_ago)
+        return f"({number}, {order}, '{activity}', '{time.replace(tzinfo=None).isoformat(separator)}')"
+
+    steps = [(order, step, order - wait) for order in range(31, 400) for step, wait in (("Order", 0), ("Ship", 30))]
+    run(f"""create table order_events (id int, order_id int, activity text, occurred_at {column});
+        insert into order_events values {", ".join(row(number, *step) for number, step in enumerate(steps))}""")
+    everything = "select order_id, activity, occurred_at from order_events order by id"
+    tcindex.ingest(source, query=everything, timezone=zone)
+    before = stored(None)
+    pull()
+    assert stored(None) == before
+
+    run(f"""delete from order_events where order_id in (50, 60) and activity = 'Ship';
+        insert into order_events values {row(1000, 60, "Ship", 28)}, {row(1001, 399, "Return", 5)}""")
+    pull()
+    tcindex.ingest(source, "afresh", query=everything, timezone=zone)
+    assert before != stored(None) == stored("afresh")
 
 
 def test_the_query_runs_once_though_the_dates_need_a_second_look(database, caplog):
@@ -157,7 +269,9 @@ def test_the_password_is_nowhere(database, server):
     ("url", "message"),
     [
         ("postgresql://auditor:tr0ub-dor@127.0.0.1:{}/postgres", "cannot connect.*authentication failed"),
-        ("postgresql://auditor@127.0.0.1:{}/postgres?password=tr0ub@dor", "percent-encoded"),
+        ("postgresql://auditor@127.0.0.1:{}/postgres?password=tr0ub@dor", "cannot connect.*authentication failed"),
+        ("postgresql://127.0.0.1:{}?password=tr0ub@dor", "percent-encoded"),
+        ("postgresql://auditor:tr0ub@dor/3@127.0.0.1:{}/postgres", "percent-encoded"),
         ("postgresql://auditor@127.0.0.1:{}/postgres?password=tr0ub-dor", "cannot connect"),
         ("postgresql://auditor@127.0.0.1:{}/postgres?password=tr0ub&dor=1", "%26"),
         ("postgresql+psycopg_async://auditor:tr0ub@127.0.0.1:{}/postgres", "asynchronous"),
