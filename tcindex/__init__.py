@@ -13,6 +13,7 @@ from tcindex.engine.summaries.stats import Freshness, Outline, Stats
 from tcindex.engine.summaries.values import AttributeValues
 from tcindex.errors import Error, RuleError
 from tcindex.index import Index, open
+from tcindex.reports.notes import DataChecks
 from tcindex.reports.worklist import Finding, Worklist
 from tcindex.results import Delays, Pairs, Result, Results
 from tcindex.rules.files.loader import load_rules
@@ -34,6 +35,7 @@ __all__ = [
     "AnyOf",
     "AttributeValues",
     "Calendar",
+    "DataChecks",
     "Delays",
     "Error",
     "Event",

@@ -9,8 +9,8 @@ class Error(Exception):
     """Any failure of tcindex. The message names the cause and the fix."""
 
 
-class RuleError(Error):
-    """Mistakes in rules. `problems` has one message for each."""
+class _Problems(Error):
+    _place = ""
 
     def __init__(self, *problems: str) -> None:
         super().__init__(*problems)
@@ -19,7 +19,19 @@ class RuleError(Error):
     def __str__(self) -> str:
         if len(self.problems) == 1:
             return self.problems[0]
-        return "\n  ".join([f"{len(self.problems)} problems in the rules:", *self.problems])
+        return "\n  ".join([f"{len(self.problems)} problems in the {self._place}:", *self.problems])
+
+
+class RuleError(_Problems):
+    """Reports mistakes in rules. `problems` has one message for each."""
+
+    _place = "rules"
+
+
+class DataError(_Problems):
+    """Reports that the data cannot support a verdict. `problems` has one message for each reason."""
+
+    _place = "data"
 
 
 class DamageError(Error):
@@ -42,7 +54,7 @@ def listed(values: Iterable[object], most: int = 20) -> str:
 
 
 def suggestion(word: str, choices: Iterable[str]) -> str:
-    """A sentence that offers the closest choice, else some of them; it starts with a space."""
+    """Return a sentence that offers the closest choice, else some of them; it starts with a space."""
     import difflib
 
     by_lower_case = {choice.lower(): choice for choice in choices}

@@ -22,7 +22,7 @@ from tcindex.engine.findings.delays import pairs_between
 from tcindex.engine.findings.exceptions import accept
 from tcindex.engine.findings.timeline import Event, Explanation, judge_case, read_trace
 from tcindex.engine.lookup.labels import cases_containing, labels_of
-from tcindex.engine.parameters import Parameters, Time, read_parameters
+from tcindex.engine.parameters import Parameters, Time, read_parameters, real_time
 from tcindex.engine.summaries.follows import Step, steps_between
 from tcindex.engine.summaries.process import Process, directly_follows
 from tcindex.engine.summaries.stats import Freshness, Outline, Stats, activity_counts, collect_stats
@@ -38,6 +38,7 @@ from tcindex.model.timing.written import TimeStyle
 from tcindex.model.traces import START
 from tcindex.output.files import Target, choose_format, refuse_inside, replacing
 from tcindex.reports.findings import attributes_like_neighbours
+from tcindex.reports.notes import require_sound_data
 from tcindex.results import Pairs, Result, Results
 from tcindex.rules.compiler.plan import Plan
 from tcindex.rules.files.loader import Rules, load_leniently
@@ -49,11 +50,11 @@ from tcindex.store.snapshot import Snapshot
 from tcindex.writing.helper import holding_snapshot
 
 
-def open(path: PathLike | None = None, *, checksums: Checksums = False) -> Index:
+def open(path: PathLike | None = None, *, checksums: Checksums = True) -> Index:
     """Open an index for reading (default: `$TCINDEX_INDEX`, else `events.tcindex`).
 
-    With `checksums`, each call tests the records that it reads, as the commands do. That costs milliseconds.
-    With "once", a record is tested when it is first read, and again only after the index has changed.
+    Each call tests the checksums of the records that it reads, unless `checksums` is False. With "once", a record is
+    tested when it is first read, and again only after the index has changed.
     Raises `tcindex.Error` if the index is missing, damaged or from a newer version.
     """
     return Index(path, checksums=checksums)
@@ -65,7 +66,7 @@ class Index:
     It may be shared between threads, and used after a fork.
     """
 
-    def __init__(self, path: PathLike | None = None, *, checksums: Checksums = False) -> None:
+    def __init__(self, path: PathLike | None = None, *, checksums: Checksums = True) -> None:
         self.path = index_path(path)
         self._reader = Reader(self.path, checksums)
         self._environment = Environment.acquire(self.path)
@@ -91,7 +92,7 @@ class Index:
 
     @contextmanager
     def snapshot(self) -> Iterator[Index]:
-        """An `Index` whose calls, and the results that they give, all see one commit until the block ends.
+        """Give an `Index` whose calls, and the results that they give, all see one commit until the block ends.
 
         Writers carry on, but cannot reuse the pages that it sees, so keep the block short.
         """
@@ -117,6 +118,7 @@ class Index:
         strict: bool = False,
         history: PathLike | None = None,
         keep: bool = True,
+        strict_data: bool = False,
     ) -> Results:
         """Evaluate rules: a path, a `RuleSet`, or a list of rule objects or dicts. One result for each.
 
@@ -125,6 +127,8 @@ class Index:
         of the latest event; if that is older than `max_age`, the call raises `tcindex.Error`.
         The run is added to any `history`; with `keep=False` that is left to `Results.keep`. Its latest
         run is the baseline, unless that is given, or is False for none.
+        The data checks run when `Results.data` or a report asks for them. With `strict_data` they run at once, and
+        whatever they find raises `tcindex.Error`.
         A plain rule costs O(log n + flagged cases). Any other also reads the cases that the index leaves in doubt.
         """
         every, problems = load_leniently(rules)
@@ -151,6 +155,8 @@ class Index:
                 compare(answers, None if baseline is None else os.fspath(baseline), context)
             general = answers[0].execution.warnings if answers else []
             _warn([*general, *(text for found in answers for text in found.warnings)], strict)
+            if strict_data and answers:
+                require_sound_data(answers, context)
             if history is not None and keep and answers:
                 runs.keep(answers, context, Path(history))
             attributes = attributes_like_neighbours(context)
@@ -171,7 +177,7 @@ class Index:
         before: Time | None = None,
         where: Mapping[str, Any] | None = None,
     ) -> Suggestions:
-        """The rules that nearly all cases keep, ready for `check`. The keywords are the flags of `tcindex discover`."""
+        """Propose the rules that nearly all cases keep. The keywords are the flags of `tcindex discover`."""
         from tcindex.discovery.habits import Bar
         from tcindex.discovery.search import Search
 
@@ -190,7 +196,7 @@ class Index:
         allow_unknown: bool = False,
         timezone: str | None = None,
     ) -> Explanation:
-        """A case's events and, with `rules`, each rule's verdict at the events that decide it."""
+        """Return a case's events and, with `rules`, each rule's verdict at the events that decide it."""
         rule_set, problems = load_leniently([] if rules is None else rules)
         plan, label = plan_of(rule_set), as_text(case)
         with self._snapshot() as snapshot:
@@ -209,21 +215,21 @@ class Index:
             write_events(snapshot, form, verbatim, file)
 
     def stats(self) -> Stats:
-        """Counts, settings and the record of ingests. Of the traces, it reads only those that D leaves out."""
+        """Return counts, settings and the record of ingests. It reads only the traces that D leaves out."""
         with self._snapshot() as snapshot:
             return collect_stats(snapshot)
 
     def outline(self) -> Outline:
-        """The revision, which changes with every commit, and the counts that need no trace."""
+        """Return the revision, which changes with every commit, and the counts that need no trace."""
         with self._snapshot() as snapshot:
             catalog = snapshot.catalog
             return Outline(catalog.revision, catalog.case_count, catalog.event_count, catalog.settings.granularity)
 
     def freshness(self) -> Freshness:
-        """When the latest event happened, and the latest ingest."""
+        """Return the time of the latest event that is not in the future, and the latest ingest."""
         with self._snapshot() as snapshot:
             latest = next(iter(snapshot.ingests(1)), None)
-            return Freshness(snapshot.time_range()[1], snapshot.catalog.ingest_count, latest)
+            return Freshness(snapshot.latest_event(real_time()), snapshot.catalog.ingest_count, latest)
 
     def follows(
         self,
@@ -235,7 +241,7 @@ class Index:
         before: Time | None = None,
         where: Mapping[str, Any] | None = None,
     ) -> list[Step]:
-        """How often and how soon each target comes after each source, directly or not. The keywords slice."""
+        """Return how often and how soon each target comes after each source, directly or not. The keywords slice."""
         with self._slice(RuleSet([]), timezone, since, before, where) as context:
             return list(steps_between(some_texts(sources), some_texts(targets), context))
 
@@ -248,27 +254,27 @@ class Index:
         before: Time | None = None,
         where: Mapping[str, Any] | None = None,
     ) -> Process:
-        """The directly-follows graph, with its `top` commonest paths. It reads every trace. The keywords slice."""
+        """Return the directly-follows graph, with its `top` commonest paths. It reads every trace in the slice."""
         with self._slice(RuleSet([]), timezone, since, before, where) as context:
             return directly_follows(context, top)
 
     def activities(self) -> dict[str, int]:
-        """Each activity with its number of events, the most frequent first. It reads no trace."""
+        """Return each activity with its number of events, the most frequent first. It reads no trace."""
         with self._snapshot() as snapshot:
             return activity_counts(snapshot)[0]
 
     def attributes(self) -> list[str]:
-        """The names of the attributes. It reads no trace."""
+        """Return the names of the attributes. It reads no trace."""
         with self._snapshot() as snapshot:
             return list(snapshot.catalog.attributes)
 
     def values(self, attribute: str, top: int | None = None) -> AttributeValues:
-        """What an attribute holds; with `top`, only so many of its values are listed."""
+        """Return what an attribute holds; with `top`, only so many of its values are listed."""
         with self._snapshot() as snapshot:
             return attribute_values(as_text(attribute), Context(snapshot, Parameters(time_reader=_read_times)), top)
 
     def cases(self, activity: str | None = None, *, containing: str | None = None) -> list[str]:
-        """The sorted labels of the cases in which an activity occurs (the paper's O), or of all cases.
+        """Return the sorted labels of the cases in which an activity occurs (the paper's O), or of all cases.
 
         `containing` is a part of the label, in upper or lower case.
         """
@@ -283,22 +289,22 @@ class Index:
             return sorted(labels_of(ids_of(cases), segments))
 
     def trace(self, case: str) -> list[Event]:
-        """A case's events in trace order (the paper's A and T)."""
+        """Return a case's events in trace order (the paper's A and T)."""
         with self._snapshot() as snapshot:
             return read_trace(snapshot, as_text(case))
 
     def tail(self, source: str | None, target: str, at_least: Duration) -> Pairs:
-        """The paper's getTail: every source followed by a target after `at_least` or more."""
+        """Return every source that is followed by a target after `at_least` or more: the paper's getTail."""
         return self.range(source, target, at_least, None)
 
     def head(self, source: str | None, target: str, within: Duration) -> Pairs:
-        """Every source followed by a target after `within` or less."""
+        """Return every source that is followed by a target after `within` or less."""
         return self.range(source, target, None, within)
 
     def range(
         self, source: str | None, target: str, at_least: Duration | None = None, within: Duration | None = None
     ) -> Pairs:
-        """The entries of D between two inclusive bounds. A source of None is the case's start."""
+        """Return the entries of D between two inclusive bounds. A source of None is the case's start."""
         with self._snapshot() as snapshot:
             context, granularity = Context(snapshot), snapshot.settings.granularity
             low = 0 if at_least is None else to_ticks(parse_duration(at_least), granularity)
@@ -316,7 +322,7 @@ class Index:
     def delays(
         self, source: Labels, target: Labels, *, all_pairs: bool = False, timezone: str | None = None, **keys: Any
     ) -> Array:
-        """Sorted milliseconds from each source to the next target, or with `all_pairs`, to every later one.
+        """Return the sorted milliseconds from each source to the next target, or with `all_pairs`, to every later one.
 
         The other keywords are those of a `Rule`: its conditions and its clock.
         """
@@ -328,7 +334,7 @@ class Index:
 
     @contextmanager
     def _slice(self, rules: RuleSet, timezone: str | None, *slicing: Any) -> Iterator[Context]:
-        """For the calls that check no rule."""
+        """Open a slice of the index for a call that checks no rule."""
         with self._snapshot() as snapshot:
             context = open_context(snapshot, _parameters(snapshot, plan_of(rules), timezone, None, *slicing))
             _warn(bind(plan_of(RuleSet([])), context, False, [])[None])
@@ -341,13 +347,11 @@ class Index:
 
 
 def _parameters(snapshot: Snapshot, plan: Plan, *given: Any, max_age: Duration | None = None) -> Parameters:
-    return read_parameters(
-        plan, *given, max_age=max_age, latest=lambda: snapshot.time_range()[1], time_reader=_read_times
-    )
+    return read_parameters(plan, *given, max_age=max_age, latest=snapshot.latest_event, time_reader=_read_times)
 
 
 def _read_times(texts: Texts, style: TimeStyle) -> tuple[Clocks, Array]:
-    """Polars takes longer to import than most checks take to run."""
+    """Read times in attributes. Polars is imported only here, since that takes longer than most checks."""
     from tcindex.readers.times.attributes import read_times
 
     return read_times(texts, style)

@@ -10,6 +10,7 @@ from functools import cached_property
 from pathlib import Path
 from typing import TYPE_CHECKING, SupportsIndex, overload
 
+from tcindex.engine import casesets
 from tcindex.engine.findings.answers import Answer, Execution, PastRate
 from tcindex.engine.findings.delays import all_delays, measured_delays
 from tcindex.engine.findings.evidence import Evidence
@@ -23,6 +24,7 @@ from tcindex.model.timing.times import from_micros, parse_instant
 from tcindex.output.files import Target, choose_format, path_of, refuse_inside, replacing
 from tcindex.reports.findings import Findings
 from tcindex.reports.formats import FORMATS, Report, write_report
+from tcindex.reports.notes import DataChecks, RuleChecks, all_notes, data_checks
 from tcindex.reports.worklist import Worklist, worklist
 from tcindex.rules.language.values import some_texts
 from tcindex.rules.model import AnyRule, Labels
@@ -33,9 +35,10 @@ if TYPE_CHECKING:
 
 
 class Result:
-    """One rule's answer. `len(result)` is the number of flagged cases. It stays valid after the index closes.
+    """Holds one rule's answer. `len(result)` is the number of flagged cases. It stays valid after the index closes.
 
-    `missing`, `due`, `groups` and `delays` read the index again, and raise `tcindex.Error` if it has changed.
+    `missing`, `blank`, `tied`, `notes`, `due`, `groups` and `delays` read the index again, and raise `tcindex.Error`
+    if it has changed.
     """
 
     def __init__(self, rule: AnyRule, answer: Answer, attributes: Collection[str] = ()) -> None:
@@ -49,44 +52,44 @@ class Result:
 
     @property
     def sentence(self) -> str:
-        """What the rule requires, in plain words."""
+        """Return what the rule requires, in plain words."""
         from tcindex.rules.sentences import sentence
 
         return sentence(self._answer.rule, self._attributes)
 
     @property
     def total(self) -> int:
-        """How many cases the index had, or its slice."""
+        """Count the cases that the index had, or its slice."""
         return self._answer.execution.case_count
 
     @property
     def rate(self) -> float | None:
-        """Flagged ÷ triggered, or breaches ÷ triggers; None if no case triggered the rule."""
+        """Return flagged ÷ triggered, or breaches ÷ triggers; None if no case triggered the rule."""
         return self._answer.rate
 
     @property
     def fails(self) -> bool:
-        """Whether it makes `tcindex check` exit with 1, given `tolerate` and the baseline."""
+        """Return whether it makes `tcindex check` exit with 1, given `tolerate` and the baseline."""
         return self._answer.fails
 
     @property
     def warnings(self) -> list[str]:
-        """Reasons to doubt this answer, including those that concern the whole check."""
+        """Return the reasons to doubt this answer, including those that concern the whole check."""
         return [*self._answer.warnings, *self._answer.execution.warnings]
 
     @property
     def accepted(self) -> dict[str, str]:
-        """The reason for each case that an exception took out of `cases`."""
+        """Return the reason for each case that an exception took out of `cases`."""
         return dict(self._answer.accepted)
 
     @property
     def new(self) -> list[str] | None:
-        """The flagged cases with a breach that the baseline does not have; None without one."""
+        """Return the flagged cases with a breach that the baseline does not have; None without one."""
         return None if self._answer.new_cases is None else self._answer.new()
 
     @property
     def new_count(self) -> int | None:
-        """`len(new)`, at no cost."""
+        """Return `len(new)`, at no cost."""
         return self._answer.new_count
 
     @property
@@ -95,35 +98,60 @@ class Result:
 
     @property
     def past(self) -> list[PastRate]:
-        """For each earlier run in the history: its `time`, this rule's `rate`, and if it was the `same_rule`."""
+        """Return each earlier run in the history: its `time`, this rule's `rate`, and if it was the `same_rule`."""
         return list(self._answer.past)
 
     @cached_property
     def missing(self) -> int | None:
-        """How many flagged cases have a trigger with no partner at any delay; None unless the rule requires one."""
+        """Count the flagged cases with a trigger that has no partner at any delay; None unless one is required."""
         with self._findings() as findings:
             return findings.missing
 
+    @property
+    def blank(self) -> int | None:
+        """Count the events that lack an attribute which the rule matches or groups by; None if it has no such."""
+        return self._checks.blank
+
+    @property
+    def tied(self) -> int | None:
+        """Count the flagged cases that would pass with `ties: either`; None unless the rule could require that."""
+        return self._checks.tied
+
+    @property
+    def notes(self) -> list[str]:
+        """Return `blank` and `tied` in words, if they are not zero. `Results.data` has the notes on the whole log."""
+        return list(self._checks.notes)
+
+    @cached_property
+    def _checks(self) -> RuleChecks:
+        with self._findings() as findings:
+            return findings.checks
+
     @cached_property
     def due(self) -> dict[str, datetime]:
-        """The last moment in time for each pending case that has a deadline and a running clock, soonest first."""
+        """Return the last moment in time for each pending case with a deadline and a running clock, soonest first."""
         with self._findings() as findings:
             return findings.due()
 
     def groups(self, by: str) -> list[Group]:
-        """The triggered cases by an attribute, or by day, week, month, quarter or year."""
+        """Group the triggered cases by an attribute, or by day, week, month, quarter or year."""
         with self._findings() as findings:
             return findings.breakdown.groups(grouping(by, findings.context))
 
     @cached_property
     def cases(self) -> list[str]:
-        """The labels of the flagged cases, sorted."""
+        """Return the labels of the flagged cases, sorted."""
         return self._answer.cases()
 
     @cached_property
     def pending(self) -> list[str]:
-        """The labels of the running cases that could still meet the rule, sorted. Empty without `now`."""
+        """Return the sorted labels of the running cases that could still meet the rule. Empty without `now`."""
         return self._answer.pending()
+
+    @property
+    def pending_count(self) -> int:
+        """Return `len(pending)`, without looking up a label."""
+        return casesets.count(self._answer.verdict.pending)
 
     def __len__(self) -> int:
         return self._answer.count
@@ -135,7 +163,7 @@ class Result:
         return f"<Result {self.name!r}: {len(self)} flagged of {self.triggered} triggered>"
 
     def evidence(self, limit: int | None = None) -> list[Evidence]:
-        """Why each case is flagged, worst first; with `limit`, only so many.
+        """Return why each case is flagged, worst first; with `limit`, only so many.
 
         It reads the index again, also after `close()`, and raises `tcindex.Error` if an ingest or a `forget`
         has since cleared one of these cases.
@@ -148,7 +176,7 @@ class Result:
             return breaches.table(breaches.worst(limit)).entries()
 
     def delays(self, *, all_pairs: bool = False) -> Delays:
-        """The delays that the rule measures, flagged or not, on its own clock. It reads the index again.
+        """Return the delays that the rule measures, flagged or not, on its own clock. It reads the index again.
 
         Each trigger counts with the partner that decides it or, with `all_pairs`, with every partner.
         """
@@ -158,7 +186,7 @@ class Result:
         return Delays(delays, unanswered)
 
     def delays_in_window(self) -> Array:
-        """Those of `delays().elapsed_ms` that lie in their trigger's own window, which in months has no one length."""
+        """Return the delays that lie in their trigger's own window, which in months has no one length."""
         with self._answer.execution.reading_unchanged() as context:
             return measured_delays(self._answer.rule, context, in_window=True)[0]
 
@@ -188,7 +216,7 @@ class Result:
         ExceptionsFile(Path(file)).add({name: "" if value is None else as_text(value) for name, value in row.items()})
 
     def to_polars(self, evidence: bool = False) -> polars.DataFrame:
-        """One row per flagged case: `rule`, `case` and, with `evidence`, the fields of `Evidence`."""
+        """Return a row for each flagged case: `rule`, `case` and, with `evidence`, the fields of `Evidence`."""
         import polars as pl
 
         if evidence:
@@ -200,7 +228,7 @@ class Result:
         return table.insert_column(0, pl.Series("rule", [self.name] * table.height, pl.String))
 
     def to_pandas(self, evidence: bool = False) -> pandas.DataFrame:
-        """As `to_polars`. It needs the `pandas` extra."""
+        """Return the table of `to_polars` as a pandas frame. It needs the `pandas` extra."""
         try:
             return self.to_polars(evidence).to_pandas()
         except ImportError as error:
@@ -217,14 +245,28 @@ class Result:
 
 @dataclass(frozen=True, eq=False)
 class Delays:
-    """Sorted milliseconds, and how many triggers have no partner (None for all pairs)."""
+    """Holds sorted milliseconds, and how many triggers have no partner (None for all pairs)."""
 
     elapsed_ms: Array
     unanswered: int | None
 
 
 class Results(list[Result]):
-    """What a check returns: a list of `Result`, which a notebook shows as a table."""
+    """Lists a check's results, one for each rule. A notebook shows it as a table."""
+
+    @cached_property
+    def data(self) -> DataChecks:
+        """Run the data checks on the whole log. It reads the index again, as `write` does."""
+        _, execution = self._of_one_check()
+        with execution.reading_unchanged() as context:
+            return data_checks(execution, context)
+
+    @property
+    def notes(self) -> list[str]:
+        """Return the notes of all data checks: those of `data`, and then each result's own."""
+        answers, execution = self._of_one_check()
+        with execution.reading_unchanged() as context:
+            return all_notes(answers, context)
 
     def write(
         self,
@@ -275,7 +317,7 @@ class Results(list[Result]):
         offset: int = 0,
         limit: int | None = None,
     ) -> Worklist:
-        """The findings of all rules as one queue. It reads the index again, as `write` does.
+        """Return the findings of all rules as one queue. It reads the index again, as `write` does.
 
         `kind` is flagged, or a part of that (new, late, never, other), or due or accepted. `order` is rule, worst,
         time or case. `search` is a part of a case's label or of a rule's name.
@@ -309,7 +351,7 @@ class Results(list[Result]):
 
 @dataclass(frozen=True, eq=False)
 class Pairs:
-    """Entries of D, ordered by delay, then by case. Iterating gives (timedelta, case label)."""
+    """Holds entries of D, ordered by delay, then by case. Iterating gives (timedelta, case label)."""
 
     elapsed_ms: Array
     cases: list[str]

@@ -2,13 +2,14 @@
 
 from __future__ import annotations
 
+import os
 from pathlib import Path
 from typing import Annotated, Any
 
 import typer
 
 import tcindex
-from tcindex.cli.messages import print_json, printing, progress
+from tcindex.cli.messages import print_json, printing, progress, tell
 from tcindex.cli.options import (
     JUDGING,
     SLICING,
@@ -63,6 +64,12 @@ _JUDGING: Group = {
         None,
     ),
     "strict": (Annotated[bool, flag("--strict", "Make every warning an error.")], False),
+    "strict_data": (
+        Annotated[
+            bool, flag("--strict-data", "Make it an error if the data checks find skipped rows, blanks or the like.")
+        ],
+        False,
+    ),
 }
 
 
@@ -120,6 +127,9 @@ def _report(rules: Any, index: Path | None, judging: dict[str, Any], exit_zero: 
     with reading(index) as opened:
         with progress("checking"):
             results = opened.check(rules, **sliced(judging), keep=False)
+            notes = results.notes if results else []
+        for note in [] if _table_joins_messages(reporting["format"], output) else notes:
+            tell(f"warning: {note}")
         with printing():
             results.write(**reporting)
         # Only now: cases that were never reported must still be new next time.
@@ -127,6 +137,14 @@ def _report(rules: Any, index: Path | None, judging: dict[str, Any], exit_zero: 
             results.keep()
     if any(result.fails for result in results) and not exit_zero:
         raise typer.Exit(1)
+
+
+def _table_joins_messages(form: str | None, output: Path | None) -> bool:
+    """Return whether a table, which has the notes itself, will appear in the same place as the messages."""
+    try:
+        return output is None and (form or "table").lower() == "table" and os.path.sameopenfile(1, 2)
+    except OSError:
+        return False
 
 
 def schema(

@@ -85,7 +85,7 @@ SLICING: Group = {
 
 
 def sliced(slicing: dict[str, Any]) -> dict[str, Any]:
-    """The options of SLICING as the library takes them."""
+    """Return the options of SLICING as the library takes them."""
     return slicing | {"where": name_values(slicing["where"] or [])}
 
 
@@ -94,6 +94,6 @@ TABLE_OR_JSON = {".txt": "table", ".json": "json"}
 
 @contextmanager
 def reading(index: Path | None) -> Iterator[tcindex.Index]:
-    """Every command sees one commit throughout, and tests the checksums of what it reads."""
-    with tcindex.open(index, checksums=True) as opened, opened.snapshot() as held:
+    """Open the index so that a command sees one commit throughout."""
+    with tcindex.open(index) as opened, opened.snapshot() as held:
         yield held

@@ -23,14 +23,17 @@ from tcindex.errors import Error, shown
 from tcindex.model.arrays import Array, stable_order
 from tcindex.model.timing.times import ENDLESS, from_all_micros
 from tcindex.output.wording import moment
+from tcindex.reports.notes import RuleChecks, rule_checks
 from tcindex.rules.compiler.plan import Clause
 from tcindex.rules.language.conditions import NEIGHBOURS
 
 NEVER_LEGEND = "Never counts the flagged cases in which a trigger has no matching partner, however long the delay."
+NOT_FINAL = "not yet final"
+"""It marks a period with pending cases, whose rate can still rise."""
 
 
 class Worst(NamedTuple):
-    """The worst few of the flagged cases of one kind."""
+    """Holds the worst few of the flagged cases of one kind."""
 
     kind: str
     """never, late, early, off time, or empty where a rule knows only one kind."""
@@ -40,7 +43,7 @@ class Worst(NamedTuple):
 
 
 class Findings:
-    """It reads the index, so it lives no longer than its context."""
+    """Works out the details of one answer. It reads the index, so it lives no longer than its context."""
 
     def __init__(self, answer: Answer, context: Context) -> None:
         self.answer = answer
@@ -50,13 +53,22 @@ class Findings:
     def missing(self) -> int | None:
         return None if self._missing is None else casesets.count(self._missing)
 
+    @property
+    def checks(self) -> RuleChecks:
+        return rule_checks([self.answer], self.context)[0]
+
+    @property
+    def warnings(self) -> list[str]:
+        """Return the rule's own warnings, and the notes of its data checks."""
+        return [*self.answer.warnings, *self.checks.notes]
+
     @cached_property
     def breakdown(self) -> Breakdown:
         return Breakdown(self.answer.rule, self.answer.verdict, self.context)
 
     @property
     def deadlines(self) -> tuple[Array, Array]:
-        """The ids of the pending cases that have one, and each one's."""
+        """Return the ids of the pending cases that have a deadline, and each one's deadline."""
         if "deadlines" not in self.answer.details:
             rule, pending = self.answer.rule, self.answer.verdict.pending
             ids, moments = casesets.ids_of(pending), outcomes.due(rule, pending, self.context)
@@ -64,7 +76,7 @@ class Findings:
         return self.answer.details["deadlines"]
 
     def due(self, limit: int | None = None) -> dict[str, datetime]:
-        """The pending cases that have a deadline, soonest first."""
+        """Return the pending cases that have a deadline, soonest first."""
         (ids, moments), segments = self.deadlines, self.context.segments
         places = np.argsort(moments, kind="stable")
         places = places[in_label_order(ids[places], -moments[places], segments, limit)]
@@ -74,7 +86,7 @@ class Findings:
         return self.in_words(self.due(limit))
 
     def in_words(self, due: dict[str, datetime]) -> dict[str, str]:
-        """A limit that runs out at closing time is only overrun at the next opening. People must hear of the former."""
+        """Word each deadline. One that runs out at closing time says so, though it is overrun only at opening."""
         cases, zone = cases_named(list(due), self.context.snapshot), self.context.zone
         closing = from_all_micros(outcomes.due(self.answer.rule, cases, self.context, at_closing=True))
         closes = dict(zip(labels_of(casesets.ids_of(cases), self.context.segments), closing, strict=True))
@@ -85,7 +97,7 @@ class Findings:
         }
 
     def breach_marks(self) -> dict[str, list[int]]:
-        """For a later baseline: how many breaches each flagged case has, in label order, and then each one's mark."""
+        """Return, for a later baseline, each flagged case's count of breaches in label order, and their marks."""
         flagged = self.answer.verdict.flagged
         ids, found = casesets.ids_of(flagged), outcomes.list_breaches(self.answer.rule, flagged, self.context)
         rank = np.arange(len(ids))
@@ -98,7 +110,7 @@ class Findings:
         }
 
     def latest_breach(self, case: str) -> datetime | None:
-        """When it was triggered. A case that is flagged for passing a rule has none."""
+        """Return when a case's latest breach was triggered. A case that is flagged for passing a rule has none."""
         named, answer = cases_named([case], self.context.snapshot), self.answer
         if not casesets.count(named := casesets.intersection(named, answer.verdict.flagged, self.context.segments)):
             raise Error(
@@ -107,7 +119,7 @@ class Findings:
         return max(from_all_micros(outcomes.list_breaches(answer.rule, named, self.context).times), default=None)
 
     def worst(self, limit: int, cases: CaseSet | None = None) -> list[Worst]:
-        """Of these flagged cases, or of all: the latest of the late, and the oldest that were never matched."""
+        """Pick the latest of the late, and the oldest that were never matched, among these flagged cases or all."""
         rule, cases = self.answer.rule, self.answer.verdict.flagged if cases is None else cases
         if not (count := casesets.count(cases)):
             return []
@@ -130,7 +142,7 @@ class Findings:
 
     @property
     def never_matched(self) -> CaseSet:
-        """The flagged cases that lack the partner, or the activity, at any delay."""
+        """Return the flagged cases that lack the partner, or the activity, at any delay."""
         rule, flagged = self.answer.rule, self.answer.verdict.flagged
         if self._missing is not None or not (isinstance(rule, Clause) and rule.windowed and rule.needs_activity):
             return self._missing or {}
@@ -143,7 +155,7 @@ class Findings:
 
     @property
     def status_if_matched(self) -> str:
-        """Of the other flagged cases: late, if that is all that can be wrong with them."""
+        """Return the status of the other flagged cases: late, if that is all that can be wrong with them."""
         rule = self.answer.rule
         if not (isinstance(rule, Clause) and rule.windowed):
             return "other"
@@ -157,7 +169,7 @@ class Findings:
 
 
 def find_missing(answers: Sequence[Answer], context: Context) -> None:
-    """It is quicker for many rules together."""
+    """Work out which flagged cases lack a partner, for many rules together, which is quicker."""
     if wanted := [answer for answer in answers if "missing" not in answer.details]:
         found = outcomes.missing([(answer.rule, answer.verdict.flagged) for answer in wanted], context)
         for answer, cases in zip(wanted, found, strict=True):
@@ -165,7 +177,7 @@ def find_missing(answers: Sequence[Answer], context: Context) -> None:
 
 
 def attributes_like_neighbours(context: Context) -> list[str]:
-    """Those of `followed_by` and its kin that name an attribute in this log."""
+    """Return those of `followed_by` and its kin that name an attribute in this log."""
     return [name for name in NEIGHBOURS if context.attribute_name(name) in context.catalog.attributes]
 
 

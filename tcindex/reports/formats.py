@@ -13,6 +13,7 @@ from tcindex.engine.findings.groups import grouping
 from tcindex.errors import Error
 from tcindex.model.cancellation import checkpoint
 from tcindex.reports.findings import Findings
+from tcindex.reports.notes import DataChecks, data_checks, rule_checks
 
 FORMATS = {".txt": "table", ".json": "json", ".csv": "csv", ".html": "html", ".htm": "html"}
 _MODULES = {"table": "terminal.results", "json": "structured", "csv": "spreadsheet", "html": "html.page"}
@@ -33,8 +34,13 @@ class Report:
     """The longest that a list of cases may be."""
     explain: bool = False
 
+    @property
+    def data(self) -> DataChecks:
+        return data_checks(self.answers[0].execution, self.context)
+
     def findings(self) -> Iterator[Findings]:
-        """One rule's at a time, since they may take much memory."""
+        """Yield one rule's findings at a time, since they may take much memory."""
+        rule_checks(self.answers, self.context)
         for answer in self.answers:
             checkpoint()
             yield Findings(answer, self.context)

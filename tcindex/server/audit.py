@@ -31,7 +31,7 @@ class _Checked:
 
 
 class LatestCheck:
-    """The overview and each page of the worklist would otherwise all repeat it."""
+    """Keeps the latest check, which the overview and each page of the worklist would otherwise all repeat."""
 
     def __init__(self) -> None:
         self._lock = threading.Lock()
@@ -52,7 +52,7 @@ class LatestCheck:
             return kept.results
 
     def forget_if_old(self) -> None:
-        """Time moves on under `now` and `expires`, and an idle server should not hold on to cases."""
+        """Drop an old check: time moves on under `now` and `expires`, and an idle server should hold no cases."""
         if (kept := self._kept) and time.monotonic() - kept.at > _KEPT_SECONDS:
             self._kept = None
 
@@ -61,7 +61,7 @@ LATEST = LatestCheck()
 
 
 def _baseline(index: tcindex.Index, asked: Asked, runs: list[Run]) -> Run | None:
-    """By default the last run before the data changed: after a nightly job, the latest would leave nothing new."""
+    """Return the run to compare with: by default the last before the data changed, so that a job hides nothing."""
     if not (wanted := asked.query.get("baseline")):
         data = data_mark(index.freshness().last_ingest)
         return next((run for run in reversed(runs) if run.data != data), None)
@@ -91,13 +91,14 @@ def overview(index: tcindex.Index, asked: Asked) -> dict[str, Any]:
             "new": result.new_count,
             "cleared": len(result.cleared or ()),
             "accepted": len(result.accepted),
-            "warnings": result.warnings,
+            "warnings": [*result.warnings, *result.notes],
             "past": [past._asdict() for past in result.past],
         }
         for result in results
     ]
     return {
         "rules": rules,
+        "data": vars(results.data),
         "freshness": vars(index.freshness()),
         "runs": [{"name": run.path.name, "time": run.time} for run in runs],
         "baseline": baseline and baseline.path.name,
@@ -136,7 +137,7 @@ def report(index: tcindex.Index, asked: Asked) -> Response:
 
 
 def verdicts(index: tcindex.Index, asked: Asked) -> dict[str, Any]:
-    """Any case, with what every rule makes of it. The body may be empty."""
+    """Return any case, with what every rule makes of it. The body may be empty."""
     rules = asked.rules() if asked.body.strip() else None
     found = index.explain(asked.required("id"), rules, **asked.options(*JUDGING))
     results = _results(index, asked) if rules else []

@@ -21,6 +21,7 @@ from tcindex.model.timing.times import DAY_MS
 from tcindex.output.spreadsheet import MARK
 from tcindex.output.wording import moment
 from tcindex.reports.histograms import delay_bins, percentiles
+from tcindex.reports.structured import group_entry
 from tcindex.rules.model import clause_of
 from tcindex.server.requests import GROUPS, JUDGING, PAGE, SLICING, Asked, Call, reading
 
@@ -65,7 +66,7 @@ def written(results: tcindex.Results, asked: Asked) -> Response:
 
 
 def delays(index: tcindex.Index, asked: Asked) -> dict[str, Any]:
-    """With the rule's window, so that a client need not parse durations."""
+    """Return a histogram of the delays, with the rule's window, so that a client need not parse durations."""
     [result] = _checked(index, asked, asked.one_rule())
     if not isinstance(result.rule, tcindex.Rule):
         return {"edges": [], "counts": []}
@@ -91,7 +92,7 @@ def delays(index: tcindex.Index, asked: Asked) -> dict[str, Any]:
 
 
 def trend(index: tcindex.Index, asked: Asked) -> dict[str, Any]:
-    """By the time of the trigger or, with `as_slices`, as each period's slice has it: by the start of the case."""
+    """Return the counts by period: by the time of the trigger or, with `as_slices`, by the start of the case."""
     [result] = _checked(index, asked, rules := asked.one_rule())
     dated = result
     if as_slices := asked.switch("as_slices") and result.triggered:
@@ -106,8 +107,8 @@ def trend(index: tcindex.Index, asked: Asked) -> dict[str, Any]:
         since, before = (end and end.isoformat() for end in period_around(day, period))
         entries[label(day)] = {"value": label(day), "since": since, "before": before, "triggered": 0, "violations": 0}
     for day, group in days.items():
-        entries[label(day)]["triggered"] += group.triggered
-        entries[label(day)]["violations"] += group.violations
+        entry = entries[label(day)]
+        entry |= {name: entry.get(name, 0) + count for name, count in group_entry(group).items() if name != "value"}
     periods = list(entries.values())
     if as_slices:
         # The outer periods may reach beyond the slice that was asked for.
@@ -119,7 +120,7 @@ def trend(index: tcindex.Index, asked: Asked) -> dict[str, Any]:
 
 
 def groups(index: tcindex.Index, asked: Asked) -> dict[str, Any]:
-    """By the trigger's value or, with `as_slices`, as each value's slice has it: by any event of the case."""
+    """Return the counts by an attribute: by the trigger's value or, with `as_slices`, by any event of the case."""
     [result] = _checked(index, asked, rules := asked.one_rule())
     found, where = result.groups(by := asked.required("by")), asked.options("where")["where"] or {}
     if (as_slices := asked.switch("as_slices")) and by in PERIODS:
@@ -127,7 +128,7 @@ def groups(index: tcindex.Index, asked: Asked) -> dict[str, Any]:
     # A slice cannot ask for two values of one name at once.
     values = where[by] if as_slices and by in where else None
     found = [tcindex.Group(value, 0, 0) for value in values] if values else found
-    first = [dict(vars(group)) for group in found[: asked.count("limit", 100, PAGE if as_slices else GROUPS)]]
+    first = [group_entry(group) for group in found[: asked.count("limit", 100, PAGE if as_slices else GROUPS)]]
     if as_slices:
         for entry in (entry for entry in first if entry["value"] is not None):
             entry |= _of_slice(index, asked, rules, where={**where, by: entry["value"]})
@@ -136,7 +137,7 @@ def groups(index: tcindex.Index, asked: Asked) -> dict[str, Any]:
 
 
 def cases(index: tcindex.Index, asked: Asked) -> dict[str, Any]:
-    """The worst first, of all or of one `kind`. A search goes through all, and gives the closest match first."""
+    """Return a page of the flagged cases, of all or of one `kind`, worst first. A search puts the closest first."""
     start, size, rules = asked.count("offset", 0), asked.count("limit", 25, PAGE), asked.one_rule()
     [result] = results = _checked(index, asked, rules)
     end, wanted = start + size, asked.query.get("search", "").strip().casefold()
@@ -163,7 +164,7 @@ def case(index: tcindex.Index, asked: Asked) -> dict[str, Any]:
 
 
 def timeline(found: tcindex.Explanation, notes: list[tuple[int, str]]) -> dict[str, Any]:
-    """Of a long case, only the events around the first that has a note."""
+    """Return a case's events; of a long case, only those around the first that has a note."""
     first = max(0, min(notes[0][0] - _EVENTS // 2 if notes else 0, len(found.events) - _EVENTS))
     events: list[dict[str, Any]] = [
         vars(event) | {"local_time": moment(event.timestamp, found.timezone), "notes": []}
@@ -182,16 +183,18 @@ def _checked(index: tcindex.Index, asked: Asked, rules: tcindex.RuleSet, **slici
 
 
 def _of_slice(index: tcindex.Index, asked: Asked, rules: tcindex.RuleSet, **slicing: Any) -> dict[str, Any]:
-    """A group's counts, from the very check that narrowing to it leads to."""
+    """Return a group's counts, from the very check that narrowing to it leads to."""
     checkpoint()
     [result] = _checked(index, asked, rules, **slicing)
     if result.triggers is None:
-        return {"triggered": result.triggered, "violations": len(result)}
-    return {"triggered": result.triggers, "violations": result.breaches}
+        pending = {"pending": result.pending_count} if asked.query.get("now") else {}
+        return {"triggered": result.triggered, "violations": len(result)} | pending
+    pending = {"pending": sum(group.pending or 0 for group in result.groups("year"))} if asked.query.get("now") else {}
+    return {"triggered": result.triggers, "violations": result.breaches} | pending
 
 
 def _unit(result: tcindex.Result) -> str:
-    """What the result's groups count."""
+    """Return what the result's groups count."""
     return "cases" if result.triggers is None else "triggers"
 
 

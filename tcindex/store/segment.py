@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 
 from tcindex.model.arrays import Array, narrowed, offsets_of, spread, stable_order
+from tcindex.model.days import DayCounts
 from tcindex.model.lazy import lazy
 from tcindex.model.texts import Texts
 from tcindex.model.traces import Attribute, Runs, Traces
@@ -103,6 +104,17 @@ class Segment:
         """The earliest and the latest time, of dead cases too."""
         first, last = self.info.span or (self.times.min(), self.times.max())
         return int(first), int(last)
+
+    @lazy
+    def days(self) -> DayCounts:
+        """Count the live events by activity and day."""
+        events, lengths = self.events_in(self.live_cases())
+        return DayCounts.of(self.activities.take(events), self.times.take(events), offsets_of(lengths)[:-1])
+
+    def events_between(self, start: int, end: int) -> Array:
+        """Return the positions of the live events from one instant up to another. It reads all times."""
+        at = np.flatnonzero((self.times >= start) & (self.times < end))
+        return at if self.live is None else at.compress(self.live.take(self.case_of.take(at)))
 
     def attribute(self, name: str, with_codes: bool = True) -> Attribute | None:
         if name not in self.info.attributes:

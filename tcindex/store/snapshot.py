@@ -11,7 +11,7 @@ import numpy as np
 
 from tcindex.model.arrays import Array, stable_order
 from tcindex.model.texts import Texts
-from tcindex.model.timing.times import from_micros
+from tcindex.model.timing.times import ENDLESS, from_micros
 from tcindex.store import blocks, layout, manifests
 from tcindex.store.catalog import Catalog
 from tcindex.store.ingests import Ingest, read_ingest
@@ -116,6 +116,18 @@ class Snapshot:
                 cases, times, starts = segment.live_cases(), segment.times, segment.starts
                 ends += [times[starts[cases]].min(), times[starts[1:][cases] - 1].max()]
         return (from_micros(int(min(ends))), from_micros(int(max(ends)))) if ends else (None, None)
+
+    def latest_event(self, until: int) -> datetime | None:
+        """Return the time of the latest live event that is not after this instant."""
+        latest = -ENDLESS
+        for segment in sorted(self.segments.values(), key=lambda segment: -segment.span[1]):
+            if segment.span[1] <= latest:
+                break
+            if segment.live is None and segment.span[1] <= until:
+                latest = segment.span[1]
+            else:
+                latest = int(segment.times.take(segment.events_between(latest + 1, until + 1)).max(initial=latest))
+        return None if latest == -ENDLESS else from_micros(latest)
 
     def locate(self, labels: Texts) -> Iterator[tuple[Segment, Array, Array]]:
         """For each segment that holds some of these cases: their places in `labels`, and their numbers."""

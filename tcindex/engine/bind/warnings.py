@@ -29,7 +29,7 @@ _VALUES_HELPED, _VALUES_OFFERED = 3, 5000
 
 
 def stored(name: str, context: Context) -> list[Attribute]:
-    """An attribute in each segment that has it."""
+    """Return an attribute in each segment that has it."""
     if context.own_field(name) == TIMESTAMP:
         return []
     own, stored_as = context.own_field(name), context.attribute_name(name)
@@ -43,7 +43,8 @@ def stored(name: str, context: Context) -> list[Attribute]:
 def of_parameters(context: Context) -> Iterator[str]:
     now, zone = context.now, context.zone
     if now is not None and any(segment.span[1] > now for segment in context.segments.values()):
-        _, last = context.snapshot.time_range()
+        # Events in the future have a note of their own.
+        last = context.snapshot.latest_event(context.parameters.real_time)
         if last and to_micros(last) > now:
             yield (
                 f"--now is {local_text(from_micros(now), zone)}, but the index has events up to "
@@ -60,8 +61,7 @@ def of_parameters(context: Context) -> Iterator[str]:
 
 
 def of_repeats(name: str, mentioned: Mentions, context: Context) -> str:
-    """A table's repeated columns are stored as `NAME`, `NAME (2)` and so on. A rule may well mean them all."""
-
+    """Return a note if the rule tests only the first of a table's repeated columns: `NAME`, but not `NAME (2)`."""
     first = (context.attribute_name(name) or name) + " ("
     later = (known for known in context.catalog.attributes if known.startswith(first))
     if others := [known for known in later if re.fullmatch(r"([2-9]|[1-9][0-9]{1,2})\)", known.removeprefix(first))]:
@@ -113,7 +113,7 @@ def _first(attribute: Attribute, values: np.ndarray, most: int) -> list[str]:
 
 
 def _of_ordering(comparison: Comparison, attributes: list[Attribute], context: Context) -> Iterator[str]:
-    """Text such as $15 passes no comparison with a number, nor `soon` one with a date."""
+    """Warn of values that pass no comparison, such as $15 against a number or `soon` against a date."""
     name, by_number = comparison.attribute, as_number(comparison.values[0]) is not None
     for attribute in attributes:
         if by_number:
@@ -133,7 +133,7 @@ def _of_ordering(comparison: Comparison, attributes: list[Attribute], context: C
 
 
 def of_times(rule: Node, context: Context) -> Iterator[str]:
-    """Unclear dates in the attributes that `due` or a formula reads as times."""
+    """Warn of unclear dates in the attributes that `due` or a formula reads as times."""
     if not (mentioned := mentions(rule)).attributes:
         return
     read = [(node.origin.at(key), key, value) for node in nodes(rule) for key, value in node.values.items()]
@@ -186,7 +186,7 @@ def _numbers(attribute: Attribute) -> np.ndarray:
 
 
 def never_has(activities: tuple[str, ...], name: str, context: Context) -> bool:
-    """An unknown activity or attribute has been reported as such."""
+    """Return whether these activities occur, but never with an attribute that other events have."""
     occurs = False
     for segment in context.segments.values():
         traces = SegmentTraces(context, segment)

@@ -28,7 +28,7 @@ from tcindex.store.reader import Reader
 
 @dataclass(frozen=True)
 class Execution:
-    """What the answers of one check share."""
+    """Holds what the answers of one check share."""
 
     plan: Plan
     parameters: Parameters
@@ -42,10 +42,12 @@ class Execution:
     files: dict[str, str] = field(default_factory=dict)
     """The exceptions, the baseline and the history, if they were given."""
     time: datetime = field(default_factory=lambda: datetime.now(UTC))
+    details: dict[str, Any] = field(default_factory=dict)
+    """What has been worked out about the whole check."""
 
     @contextmanager
     def reading(self) -> Iterator[Context]:
-        """The index as it is now, which may be a later revision."""
+        """Read the index as it is now, which may be a later revision."""
         with self.reader.snapshot() as snapshot:
             yield open_context(snapshot, self.parameters)
 
@@ -58,7 +60,7 @@ class Execution:
 
 
 class PastRate(NamedTuple):
-    """A rule's rate in an earlier run, and whether the rule then said what it does now."""
+    """Gives a rule's rate in an earlier run, and whether the rule then said what it does now."""
 
     time: datetime
     rate: float | None
@@ -94,7 +96,7 @@ class Answer:
 
     @property
     def rated(self) -> tuple[int, int]:
-        """The part and the whole that its rate goes by."""
+        """Return the part and the whole that its rate goes by."""
         return (self.count, self.triggered) if self.triggers is None else (self.broken or 0, self.triggers)
 
     @property
@@ -111,7 +113,7 @@ class Answer:
         return bool(self.count if self.new_count is None else self.new_count) and not self.tolerated
 
     def cases(self, limit: int | None = None) -> list[str]:
-        """Sorted labels. They are not kept, since a report may go through millions."""
+        """Return the sorted labels. They are not kept, since a report may go through millions."""
         return self.execution.labels.of(self.verdict.flagged, limit)
 
     @property
@@ -125,7 +127,7 @@ class Answer:
         return self.execution.labels.of(self.verdict.pending, limit)
 
     def breaches(self, context: Context, limit: int | None = None) -> Breaches:
-        """With `limit`, it need have no more than the worst so many."""
+        """Return the flagged cases with their evidence. With `limit`, there may be only the worst so many."""
         flagged = self.verdict.flagged
         if context.catalog.revision != self.execution.revision:
             moved = cases_named(self.cases(), context.snapshot)

@@ -34,13 +34,13 @@ class Concentration:
 
 
 def concentrations(breakdown: Breakdown, whole: Group, names: list[str]) -> list[Concentration]:
-    """Among the values of these attributes, the strongest first."""
+    """Return the values of these attributes at which violations concentrate, the strongest first."""
     if not 0 < whole.violations < whole.triggered or whole.triggered < 2 * _FEWEST_CASES:
         return []
     scored: list[tuple[float, str, Group]] = []
     tried = 0
     for name in names:
-        values, cases, flagged = breakdown.columns(name)
+        values, cases, flagged, _ = breakdown.columns(name)
         rows = np.flatnonzero((cases >= _FEWEST_CASES) & (whole.triggered - cases >= _FEWEST_CASES))
         tried += len(rows)
         if len(rows):
@@ -58,7 +58,7 @@ def concentrations(breakdown: Breakdown, whole: Group, names: list[str]) -> list
 
 
 def _scores(cases: Array, flagged: Array, whole: Group) -> Array:
-    """Half the G statistic of each group against the rest; 0 unless its rate is clearly higher."""
+    """Return half the G statistic of each group against the rest; 0 unless its rate is clearly higher."""
     others, others_flagged = whole.triggered - cases, whole.violations - flagged
     rate, rest = flagged / cases, others_flagged / others
     score = _likelihood(flagged, cases) + _likelihood(others_flagged, others)
@@ -71,7 +71,7 @@ def _likelihood(flagged: Array, cases: Array) -> Array:
 
 
 def worth_trying(context: Context) -> list[str]:
-    """The attributes that are not like ids."""
+    """Return the attributes that are not like ids."""
 
     def values_of(name: str) -> int:
         return sum(len(own.values) for segment in context.segments.values() if (own := segment.attribute(name, False)))
@@ -84,6 +84,6 @@ def worth_trying(context: Context) -> list[str]:
 
 
 def _holders(traces: SegmentTraces, name: str) -> int:
-    """How many cases have an attribute."""
+    """Count the cases that have an attribute."""
     attribute = traces.attribute(name)
     return int(np.count_nonzero(changes(traces.trace_of.compress(attribute.codes > 0)))) if attribute else 0

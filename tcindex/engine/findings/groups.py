@@ -7,8 +7,9 @@ event, or its first value, stands in.
 from __future__ import annotations
 
 from collections.abc import Callable, Collection, Hashable, Iterable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cache
+from typing import NamedTuple
 
 import numpy as np
 
@@ -32,25 +33,34 @@ from tcindex.rules.language import keys
 
 @dataclass(frozen=True)
 class Group:
-    """`value` is None for the cases that have none. With `count: triggers`, both counts are of triggers."""
+    """Counts the cases with one value, or None for no value. With `count: triggers`, all counts are of triggers."""
 
     value: str | None
     triggered: int
     violations: int
+    pending: int | None = field(default=None, compare=False)
+    """With `now`: those that running cases could still mend. While there are any, the rate is not yet final."""
 
     @property
     def rate(self) -> float:
         return self.violations / self.triggered
 
 
-Columns = tuple[list[str | None], Array, Array]
-"""Values, how many triggered cases have each, and how many of those are flagged."""
+class Columns(NamedTuple):
+    """Counts the triggered cases with each value, and how many of those are flagged and pending."""
+
+    values: list[str | None]
+    triggered: Array
+    flagged: Array
+    pending: Array
+
+
 _Coded = tuple[Array, Callable[[Array], list[str | None]]]
 """For some cases, the code of each one's group, counted from 0; and what codes stand for."""
 
 
 class Breakdown:
-    """One rule's triggered and flagged cases, ready to be grouped in any way."""
+    """Groups one rule's triggered and flagged cases in any way."""
 
     def __init__(self, rule: Node, verdict: Verdict, context: Context) -> None:
         self._rule, self._verdict, self._context = rule, verdict, context
@@ -63,9 +73,10 @@ class Breakdown:
         self._columns: dict[str, Columns] = {}
 
     def groups(self, by: str) -> list[Group]:
-        """Periods come in order of time, and values with the most flagged cases first."""
-        values, totals, flagged = self.columns(by)
-        groups = list(map(Group, values, totals.tolist(), flagged.tolist()))
+        """Return the groups: periods in order of time, and values with the most flagged cases first."""
+        values, totals, flagged, pending = self.columns(by)
+        waiting = [None] * len(values) if self._context.now is None else pending.tolist()
+        groups = list(map(Group, values, totals.tolist(), flagged.tolist(), waiting))
         return sorted(groups, key=lambda g: (g.value is None, 0 if by in PERIODS else -g.violations, g.value or ""))
 
     def columns(self, by: str) -> Columns:
@@ -95,7 +106,7 @@ class Breakdown:
             for kind in dict.fromkeys(own._kind for own in breakdowns):
                 alike = {at: own for at, own in enumerate(breakdowns) if own._kind == kind}
                 events = next(iter(alike.values()))._triggering(traces)
-                rows = {at: own._flagged_among(events.trace, traces) for at, own in alike.items()}
+                rows = {at: own._unmet_among(events.trace, traces) for at, own in alike.items()}
                 for by in ways if len(events.at) else ():
                     counted = _counted(_coded(traces, events, by), rows.values())
                     found |= {(at, by): columns for at, columns in zip(rows, counted, strict=True)}
@@ -108,7 +119,7 @@ class Breakdown:
                 breakdown._columns[by] = _joined(parts, by, context, same)
 
     def _triggering(self, traces: SegmentTraces) -> Events:
-        """Each triggered case, with the event that it goes by."""
+        """Return each triggered case, with the event that it goes by."""
         tested = None if self._verdict.tested is None else self._verdict.tested.get(traces.number, casesets.NO_CASES)
         if tested is None and len(self._selectors) == 1:
             events, mask = traces.select(self._selectors[0]), applying(self._rule, traces)
@@ -118,11 +129,18 @@ class Breakdown:
         cases = triggered(self._rule, tested, traces).nonzero()[0]
         return Events(self._first_triggers(traces).take(cases), cases)
 
-    def _flagged_among(self, cases: Array, traces: SegmentTraces) -> Array:
-        return casesets.mask_of(self._verdict.flagged, traces.segment).take(cases).nonzero()[0]
+    def _unmet_among(self, cases: Array, traces: SegmentTraces) -> tuple[Array, Array]:
+        """Return the places in `cases` of the flagged ones and of the pending ones."""
+        flagged, pending = (
+            casesets.mask_of(own, traces.segment).take(cases).nonzero()[0]
+            if traces.number in own
+            else casesets.NO_CASES
+            for own in (self._verdict.flagged, self._verdict.pending)
+        )
+        return flagged, pending
 
     def _first_triggers(self, traces: SegmentTraces) -> Array:
-        """For each case, its position; that of the case's first event where there is none."""
+        """Return the position of each case's first trigger, or of its first event where it has none."""
         first = np.full(traces.size, traces.starts[-1]) if self._tested is None else self._tested[traces.number]
         for selector in self._selectors if self._tested is None else ():
             at, trace = (events := traces.select(selector)).only(changes(events.trace))
@@ -142,31 +160,35 @@ def _of_triggers(rule: Clause, verdict: Verdict, ways: Collection[str], context:
             # An empty piece goes by its case, and an accepted case has no breach.
             events = Events(np.where((times < since).take(places), own.starts.take(cases), positions), cases)
             broken = outcomes.broken.take(rows.take(places)) & casesets.mask_of(verdict.flagged, segment).take(cases)
+            unmet = broken.nonzero()[0], outcomes.can_wait.take(rows.take(places)).nonzero()[0]
             for by in ways:
-                parts[by] += _counted(_coded(own, events, by, since.take(places)), [broken.nonzero()[0]])
+                parts[by] += _counted(_coded(own, events, by, since.take(places)), [unmet])
     return {by: _joined(own, by, context, identity) for by, own in parts.items()}
 
 
-def _counted(coded: _Coded, flagged: Iterable[Array]) -> list[Columns]:
-    """For each list of flagged rows."""
+def _counted(coded: _Coded, unmet: Iterable[tuple[Array, Array]]) -> list[Columns]:
+    """Count the groups once for each pair of flagged and pending rows."""
     codes, named = coded
     values = named(used := (totals := np.bincount(codes)).nonzero()[0])
-    return [(values, totals[used], np.bincount(codes.take(rows), minlength=len(totals))[used]) for rows in flagged]
+    return [
+        Columns(values, totals[used], *(np.bincount(codes.take(rows), minlength=len(totals))[used] for rows in pair))
+        for pair in unmet
+    ]
 
 
 def _joined(parts: list[Columns], by: str, context: Context, same: Callable[[str], Hashable]) -> Columns:
-    """Values come again in each segment, and one may spell 12 as 12.0."""
+    """Add up the segments' groups. Values come again in each segment, and one may spell 12 as 12.0."""
     same = str if by in PERIODS or context.own_field(by) else same
     places: dict[Hashable, int] = {}
-    every = [value for values, *_ in parts for value in values]
+    every = [value for part in parts for value in part.values]
     group = np.array([places.setdefault(value and same(value), len(places)) for value in every], np.int64)
-    totals, flagged = (np.concatenate([group[:0], *(part[at] for part in parts)]) for at in (1, 2))
+    counts = (np.concatenate([group[:0], *(part[at] for part in parts)]) for at in (1, 2, 3))
     values = [every[at] for at in np.unique(group, return_index=True)[1].tolist()]
-    return values, np.bincount(group, totals).astype(np.int64), np.bincount(group, flagged).astype(np.int64)
+    return Columns(values, *(np.bincount(group, own).astype(np.int64) for own in counts))
 
 
 def grouping(by: str, context: Context) -> str:
-    """The name of a period, or of an attribute that the index has."""
+    """Return the name of a period, or of an attribute that the index has."""
     if (name := as_text(by)) not in PERIODS:
         if context.own_field(name) == TIMESTAMP:
             raise Error(f"cannot group by timestamp. Choose one of {', '.join(PERIODS)}.")
@@ -206,7 +228,7 @@ def _coded(traces: SegmentTraces, events: Events, by: str, times: Array | None =
 
 
 def _first_values(traces: SegmentTraces, name: str) -> Array:
-    """For each case, the code of its first value of an attribute that the segment has."""
+    """Return for each case the code of its first value of an attribute that the segment has."""
 
     def find() -> Array:
         attribute = traces.attribute(name)

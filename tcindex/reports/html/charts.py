@@ -11,7 +11,7 @@ from tcindex.engine.findings.delays import measured_delays
 from tcindex.engine.findings.groups import Group
 from tcindex.model.timing.times import DAY_MS
 from tcindex.output.wording import moment, percent, share
-from tcindex.reports.findings import Findings
+from tcindex.reports.findings import NOT_FINAL, Findings
 from tcindex.reports.histograms import delay_bins
 from tcindex.rules.compiler.plan import Clause
 
@@ -27,31 +27,32 @@ class Bar(NamedTuple):
     """`fine` for delays that keep the rule, `faint` for a rate that rests on few cases."""
     limit: str = ""
     """Set where a limit lies at the bar's left edge."""
-    other: bool = False
-    """For a run in which the rule or the slice was another."""
+    hatched: bool = False
+    """Whether it cannot be compared with the others: a run of another rule or slice, or a period with pending cases."""
 
 
 def of_runs(answer: Answer, zone: tzinfo) -> list[Bar]:
-    """The rate in the latest runs of the history, and in this one. A rate of zero is drawn, unlike a missing one."""
+    """Return the rate in the history's latest runs and in this one. Zero is drawn, unlike a missing rate."""
     if not answer.past or (answer.rate is None and all(run.rate is None for run in answer.past)):
         return []
     bars = []
     for time, rate, same_rule in [*answer.past, PastRate(answer.execution.time, answer.rate, True)][-_RUNS:]:
         when, result = moment(time, zone), "not tested" if rate is None else percent(rate)
         title = f"{when}: {result}" + ", under another rule or slice" * (not same_rule)
-        bars.append(Bar(when[:10], title, rate or 0, "fine" if rate == 0 else "", other=not same_rule))
+        bars.append(Bar(when[:10], title, rate or 0, "fine" if rate == 0 else "", hatched=not same_rule))
     return bars
 
 
 def over_time(findings: Findings, period: str, labels: Collection[str]) -> tuple[list[Bar], list[Bar]]:
-    """The rate and the count of flagged cases."""
+    """Return bars for the rate and for the count of flagged cases in each period."""
     groups = {group.value or "": group for group in findings.breakdown.groups(period)}
     rates, counts = [], []
     for label in labels or groups:
-        _, cases, flagged = vars(groups.get(label, Group(label, 0, 0))).values()
-        title = f"{label}: {share(flagged, cases)}, {flagged:,} of {cases:,}"
-        rates.append(Bar(label, title, flagged / max(cases, 1), "faint" if cases < _FEW_CASES else ""))
-        counts.append(Bar(label, f"{label}: {flagged:,}", flagged))
+        _, cases, flagged, pending = vars(groups.get(label, Group(label, 0, 0))).values()
+        caveat = f"; {NOT_FINAL}, with {pending:,} pending" if pending else ""
+        title, look = f"{label}: {share(flagged, cases)}, {flagged:,} of {cases:,}", "faint" * (cases < _FEW_CASES)
+        rates.append(Bar(label, title + caveat, flagged / max(cases, 1), look, hatched=bool(pending)))
+        counts.append(Bar(label, f"{label}: {flagged:,}{caveat}", flagged, hatched=bool(pending)))
     return rates, counts
 
 

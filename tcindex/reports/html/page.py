@@ -22,7 +22,7 @@ from tcindex.engine.findings.groups import Breakdown, Group
 from tcindex.model.texts import counted
 from tcindex.model.timing.periods import PERIODS, periods_between
 from tcindex.output import wording
-from tcindex.reports.findings import NEVER_LEGEND, Findings, attributes_like_neighbours
+from tcindex.reports.findings import NEVER_LEGEND, NOT_FINAL, Findings, attributes_like_neighbours
 from tcindex.reports.formats import Report
 from tcindex.reports.history import read_runs
 from tcindex.reports.html import charts, verdict
@@ -60,7 +60,7 @@ def write(report: Report, file: IO[bytes]) -> None:
     page = environment.from_string((assets / "report.html").read_text("utf-8")).render(
         execution=execution,
         checked=checked,
-        overall=verdict.overall(answers),
+        overall=verdict.overall(list(report.findings()), report.data),
         sources=sources_text(checked),
         baseline_time=_baseline_time(execution),
         rule_file=_Long(json.dumps(checked["rules"], indent=1, ensure_ascii=False)),
@@ -71,6 +71,8 @@ def write(report: Report, file: IO[bytes]) -> None:
         granularity=context.snapshot.settings.granularity,
         period=periods[0],
         by=report.by,
+        by_period=report.by in PERIODS,
+        not_final=NOT_FINAL,
         never_legend=NEVER_LEGEND,
         rows=summary_rows(answers, [section["missing"] for section in sections]),
         sections=sections,
@@ -82,7 +84,7 @@ def write(report: Report, file: IO[bytes]) -> None:
 
 
 def _baseline_time(execution: Execution) -> datetime | None:
-    """When the baseline was run, if it is one of the history's runs."""
+    """Return when the baseline was run, if it is one of the history's runs."""
     if not {"baseline", "history"} <= execution.files.keys():
         return None
     baseline, runs = Path(execution.files["baseline"]).resolve(), read_runs(Path(execution.files["history"]))
@@ -94,7 +96,7 @@ def _joined(assets: Traversable, *names: str) -> str:
 
 
 class _Long(str):
-    """Text that is shown whole."""
+    """Marks text that is shown whole."""
 
 
 def _as_text(value: Any) -> Any:
@@ -114,7 +116,8 @@ def _section(
     return {
         "answer": answer,
         "description": answer.rule[keys.DESCRIPTION],
-        "status": verdict.status(answer),
+        "status": verdict.status(findings),
+        "warnings": findings.warnings,
         "sentence": (worded := sentence(answer.rule, attributes_like_neighbours(context))),
         "whole_sentence": _Long(wording.visible(worded)),
         "runs": charts.of_runs(answer, context.zone),

@@ -6,8 +6,9 @@ from collections.abc import Sequence
 from typing import NamedTuple
 
 from tcindex.engine import casesets
-from tcindex.engine.findings.answers import Answer
 from tcindex.model.texts import counted
+from tcindex.reports.findings import Findings
+from tcindex.reports.notes import DataChecks
 
 
 class Status(NamedTuple):
@@ -24,14 +25,15 @@ KNOWN = Status("Passed", "doubt", "nothing new")
 UNTESTED = Status("Not tested", "doubt")
 
 
-def status(answer: Answer) -> Status:
+def status(findings: Findings) -> Status:
+    answer = findings.answer
     if answer.fails:
         return FAILED
     if answer.count:
         return TOLERATED if answer.tolerated else KNOWN
     if not answer.triggered:
         return UNTESTED
-    return PASSED._replace(look="doubt") if answer.warnings else PASSED
+    return PASSED._replace(look="doubt") if findings.warnings else PASSED
 
 
 class Overall(NamedTuple):
@@ -40,9 +42,9 @@ class Overall(NamedTuple):
     caveats: list[str]
 
 
-def overall(answers: Sequence[Answer]) -> Overall:
-    statuses = list(map(status, answers))
-    warnings = len(answers[0].execution.warnings) + sum(len(answer.warnings) for answer in answers)
+def overall(rules: Sequence[Findings], data: DataChecks) -> Overall:
+    answers, statuses = [findings.answer for findings in rules], list(map(status, rules))
+    warnings = len(answers[0].execution.warnings) + sum(len(findings.warnings) for findings in rules)
     counts = {
         "{} passed only because the rate of flagged cases is tolerated.": (statuses.count(TOLERATED), "rule"),
         "{} passed only because the baseline already has the flagged cases.": (statuses.count(KNOWN), "rule"),
@@ -54,7 +56,7 @@ def overall(answers: Sequence[Answer]) -> Overall:
         ),
         "{} below may bear on the result.": (warnings, "warning"),
     }
-    caveats = [text.format(counted(*count)) for text, count in counts.items() if count[0]]
+    caveats = [*data.notes, *(text.format(counted(*count)) for text, count in counts.items() if count[0])]
     summary = f"{statuses.count(FAILED):,} of {counted(len(answers), 'rule')} failed."
     return Overall(
         FAILED if FAILED in statuses else PASSED._replace(look="doubt") if caveats else PASSED, summary, caveats

@@ -6,13 +6,13 @@ from collections.abc import Iterable
 from typing import IO
 
 from tcindex.engine import casesets
-from tcindex.engine.findings.answers import Answer
 from tcindex.model.texts import counted
 from tcindex.model.timing.periods import PERIODS
 from tcindex.model.timing.times import from_micros
 from tcindex.output.wording import moment, share, some_of
-from tcindex.reports.findings import NEVER_LEGEND, Findings, Worst
+from tcindex.reports.findings import NEVER_LEGEND, NOT_FINAL, Findings, Worst
 from tcindex.reports.formats import Report
+from tcindex.reports.notes import all_notes
 from tcindex.reports.record import record, slice_text, sources_text
 from tcindex.reports.summary import rate_legend, summary_rows
 from tcindex.reports.terminal.screen import STYLES, Cell, Screen, Span
@@ -27,9 +27,11 @@ _COSTS_LEGEND = (
 def write(report: Report, file: IO[bytes]) -> None:
     screen, answers = Screen(file), report.answers
     rows = summary_rows(answers, [findings.missing for findings in report.findings()])
-    screen.table(list(rows[0]), map(_styled, answers, rows), numbers=list(rows[0])[1:-1])
+    screen.table(list(rows[0]), map(_styled, report.findings(), rows), numbers=list(rows[0])[1:-1])
     screen.line()
     screen.line(_outcome(report, "Never" in rows[0]))
+    for note in all_notes(answers, report.context):
+        screen.line(f"Note: {note}", STYLES["pending"])
     screen.line(_checked(report), "dim")
     if report.explain:
         _print_costs(report, screen)
@@ -41,8 +43,9 @@ def write(report: Report, file: IO[bytes]) -> None:
         _print_pending(findings, report.worst, screen)
 
 
-def _styled(answer: Answer, row: dict[str, str]) -> list[Cell]:
-    verdict = STYLES["flagged" if answer.fails else "pending" if answer.count or answer.warnings else "passed"]
+def _styled(findings: Findings, row: dict[str, str]) -> list[Cell]:
+    answer = findings.answer
+    verdict = STYLES["flagged" if answer.fails else "pending" if answer.count or findings.warnings else "passed"]
     return [Span(cell, verdict if name in ("Rate", "Flagged") else "") for name, cell in row.items()]
 
 
@@ -82,20 +85,23 @@ def _print_costs(report: Report, screen: Screen) -> None:
 def _print_groups(findings: Findings, by: str, screen: Screen) -> None:
     groups = findings.breakdown.groups(by)
     shown = groups if by in PERIODS else groups[:_VALUES_SHOWN]
-    highest = max(group.rate for group in shown) or 1
+    highest, waiting = max(group.rate for group in shown) or 1, any(group.pending for group in shown)
     rows: Iterable[list[Cell]] = (
         [
-            "(none)" if group.value is None else group.value,
+            ("(none)" if group.value is None else group.value)
+            + f" ({NOT_FINAL})" * bool(by in PERIODS and group.pending),
             share(group.violations, group.triggered),
             f"{group.violations:,}",
             f"{group.triggered:,}",
-            screen.bar(group.rate / highest, 55),
+            *([f"{group.pending:,}"] if waiting else []),
+            screen.bar(group.rate / highest, 55 + 26 * waiting),
         ]
         for group in shown
     )
     screen.line()
     screen.line(f"{findings.answer.name}, by {by}", "bold")
     numbers = ["Rate", *(["Flagged", "Triggered"] if findings.answer.triggers is None else ["Breaches", "Triggers"])]
+    numbers += ["Pending"] * waiting
     screen.table([by, *numbers, ""], rows, numbers=numbers)
     if rest := groups[len(shown) :]:
         counts = f"{sum(group.violations for group in rest):,} flagged of {sum(group.triggered for group in rest):,}"

@@ -14,7 +14,7 @@ auditPanel("overview", { view: "overview", load: () => (hasRules() ? askAudit("o
 
 const toWorklist = (kind, rule = "") => () => change({ view: "worklist", kind, of: rule, search: "", page: 0 });
 
-function draw({ rules, freshness, runs, baseline }) {
+function draw({ rules, data, freshness, runs, baseline }) {
   if (!rules) return noRules();
   const failed = rules.filter((rule) => rule.fails).length;
   const total = (name) => rules.reduce((sum, rule) => sum + (rule[name] ?? 0), 0);
@@ -22,9 +22,14 @@ function draw({ rules, freshness, runs, baseline }) {
   return [
     element(
       "h2.verdict",
-      element(`span.badge.${failed ? "failed" : "passed"}`, failed ? "Failed" : "Passed"),
+      element(
+        `span.badge.${failed ? "failed" : data.notes.length ? "doubtful" : "passed"}`,
+        failed ? "Failed" : "Passed",
+      ),
       ` ${failed ? `${number(failed)} of ${counted(rules.length, "rule")} failed` : "No rule failed"}`,
+      data.notes.length ? `, ${failed ? "and" : "but"} the data has ${counted(data.notes.length, "note")}` : "",
     ),
+    data.notes.map((text) => element("p.warning.data-note", sentence(text))),
     element("p.quiet", { id: "freshness" }, freshnessText(freshness)),
     tiles({ new: baseline && total("new"), flagged: total("violations"), accepted: total("accepted") }),
     comparing(runs, baseline, total("cleared")),
@@ -105,7 +110,8 @@ function table(rules, baseline, general) {
         : "0",
     );
   const row = (rule, selected) => {
-    const [look, word] = rule.fails ? ["failed", "Failed"] : rule.triggered ? ["passed", "Passed"] : ["", "Untested"];
+    const passed = [rule.warnings.length ? "doubtful" : "passed", "Passed"];
+    const [look, word] = rule.fails ? ["failed", "Failed"] : rule.triggered ? passed : ["", "Untested"];
     return element(
       "tr",
       element("td", element(`span.badge.${look}`, word)),

@@ -20,7 +20,9 @@ const inView = new IntersectionObserver((entries) => {
 export function trendCell({ past, rate }, rule, overRuns) {
   const cell = element("td.trend");
   if (overRuns) {
-    const points = past.slice(-MOST_RUNS).map(({ time, rate, same_rule }) => [day(time), rate, !same_rule]);
+    const points = past.slice(-MOST_RUNS).map((
+      { time, rate, same_rule },
+    ) => [day(time), rate, !same_rule && "with another rule or slice"]);
     show(cell, sparkline([...points, ["now", rate]]));
     return cell;
   }
@@ -28,21 +30,25 @@ export function trendCell({ past, rate }, rule, overRuns) {
     const { groups } = await ask("trend", { ...judging(), exceptions: true }, fileWith(rule));
     show(
       cell,
-      sparkline(groups.map(({ value, violations, triggered }) => [value, triggered ? violations / triggered : null])),
+      sparkline(
+        groups.map((
+          { value, violations, triggered, pending },
+        ) => [value, triggered ? violations / triggered : null, pending && "not yet final"]),
+      ),
     );
   });
   inView.observe(cell);
   return cell;
 }
 
-// A point is a label, a rate or null, and whether the rule or the slice was another one then.
+// A point is a label, a rate or null, and any reason why it cannot be compared with the others.
 function sparkline(all) {
   const points = all.map((point, at) => [at, ...point]).filter(([, , rate]) => rate !== null);
   if (!points.length) return "–";
   const top = Math.max(...points.map(([, , rate]) => rate)) || 1;
   const x = (at) => MARGIN + ((WIDTH - 2 * MARGIN) * at) / Math.max(all.length - 1, 1);
   const y = (rate) => HEIGHT - MARGIN - ((HEIGHT - 2 * MARGIN) * rate) / top;
-  const said = ([, label, rate, other]) => `${label}: ${share(rate, 1)}${other ? ", with another rule or slice" : ""}`;
+  const said = ([, label, rate, caveat]) => `${label}: ${share(rate, 1)}${caveat ? `, ${caveat}` : ""}`;
   const dot = (point) =>
     shape(`circle.${point[3] ? "other" : ""}`, { cx: x(point[0]), cy: y(point[2]), r: 2 }, shape("title", said(point)));
   return shape(

@@ -24,19 +24,21 @@ function draw({ period, groups, unit }, width) {
     const box = { x: LEFT + at * step, y: FLOOR - height, width: Math.max(step - 1, 1), height };
     return shape(`rect.breaks.${triggered < FEW_CASES ? "faint" : ""}`, box);
   });
-  const columns = groups.map(({ value, since, before, violations, triggered }, at) => {
-    const text = `${value}: ${share(violations, triggered)}, ${number(violations)} of ${number(triggered)}`;
+  const columns = groups.map(({ value, since, before, violations, triggered, pending }, at) => {
+    const caveat = pending ? `; not yet final, with ${number(pending)} pending` : "";
+    const text = `${value}: ${share(violations, triggered)}, ${number(violations)} of ${number(triggered)}${caveat}`;
     const onclick = () => narrow({ since, before: before ?? "" });
     const onkeydown = (event) => ["Enter", " "].includes(event.key) && (event.preventDefault(), onclick());
     const box = { x: LEFT + at * step, y: TOP, width: step, height: FLOOR - TOP };
     return shape(
-      "rect.column",
+      `rect.column.${pending ? "open" : ""}`,
       box,
       { role: "button", "aria-label": text, "data-key": "period", onclick, onkeydown },
       shape("title", text),
     );
   });
   const pale = groups.some(({ violations, triggered }) => violations && triggered < FEW_CASES);
+  const open = groups.some(({ pending }) => pending) ? ", shaded where not yet final" : "";
   return [
     roving(
       frame(width, share(top, 1), groups.map(({ value }) => value), 78, `The rate per ${period}`, bars, columns),
@@ -46,7 +48,7 @@ function draw({ period, groups, unit }, width) {
       "p.quiet",
       `By the ${period} in which the case started${
         pale ? `, pale under ${FEW_CASES} ${unit}` : ""
-      }. Click one for just those cases.`,
+      }${open}. Click one for just those cases.`,
     ),
   ];
 }

@@ -1,0 +1,1 @@
+"""The data checks: what in the log itself could make a verdict wrong. They run only when someone asks."""

@@ -1,0 +1,140 @@
+"""The data checks on the whole log: skipped rows, impossible times, and activities that have stopped."""
+
+import json
+import random
+from datetime import UTC, datetime, timedelta
+from pathlib import Path
+
+import pytest
+from helpers import TINY, cli, micros, table, tuned
+
+import tcindex
+
+PAID = {"pattern": "response", "source": "Order", "target": "Pay", "within": "1d"}
+MONDAY = datetime(2024, 1, 1, 9, tzinfo=UTC)
+
+
+def data(*rules, **options):
+    with tcindex.open() as index:
+        return index.check(list(rules) or [PAID], **options).data
+
+
+def write(name, *times):
+    rows = [f"{name}{number},{step},{time}" for number, time in enumerate(times) for step in ("Order", "Pay")]
+    Path(name).write_text("\n".join(["case,activity,timestamp", *rows]))
+    return name
+
+
+def orders(days, *steps):
+    """Three cases a day. A step is an activity, or a function of the date that gives one or None."""
+    log = []
+    for number in range(3 * days):
+        time = MONDAY + timedelta(hours=8 * number)
+        labels = [step(time) if callable(step) else step for step in steps]
+        log += [(f"c{number}", label, micros(time) + at, {}) for at, label in enumerate(labels) if label]
+    return log
+
+
+def test_skipped_rows_stand_until_their_file_comes_again():
+    for name in ("a.csv", "b.csv", "b.csv"):
+        tcindex.ingest(write(name, "2024-03-03 09:00", "soon"), skip_bad_rows=True)
+    tcindex.ingest(write("c.csv", "2024-03-03 09:00"))
+    tcindex.compact()
+    assert data().skipped_rows == 4 and "'a.csv', 'b.csv'" in data().notes[0]
+    tcindex.ingest("./" + write("a.csv", "2024-03-03 09:00", "2024-03-04 09:00"))
+    assert data().skipped_rows == 2
+    # Taking the bad rows out changes no event, and still settles them.
+    assert tcindex.ingest(write("b.csv", "2024-03-03 09:00")).events == 0
+    assert (data().skipped_rows, data().notes) == (0, [])
+
+
+def test_a_skipped_row_counts_although_all_the_others_were_stored_already():
+    tcindex.ingest(write("a.csv", "2024-03-03 09:00"))
+    tcindex.ingest(write("a.csv", "2024-03-03 09:00", "soon"), skip_bad_rows=True)
+    assert data().skipped_rows == 2
+
+
+def test_notes_stand_beside_the_verdict_and_only_strict_data_fails_on_them():
+    tcindex.ingest(write("a.csv", "2024-03-03 09:00", "soon"), skip_bad_rows=True)
+    query = ["query", "response", "Order", "Pay", "--strict"]
+    for form in ("table", "json", "html", "csv"):
+        done = cli(*query, "--format", form)
+        assert done.returncode == 0 and "2 bad rows were skipped" in done.stderr
+        assert ("2 bad rows were skipped" in done.stdout) == (form != "csv")
+    assert json.loads(cli(*query, "--format", "json").stdout)["data"]["skipped_rows"] == 2
+    done = cli(*query, "--strict-data", "--history", "runs")
+    assert (done.returncode, done.stdout) == (2, "") and "--strict-data" in done.stderr
+    assert not list(Path().glob("runs/*.json"))
+
+
+def test_a_time_in_the_future_is_counted_and_is_not_the_latest_event():
+    now = datetime.now(UTC)
+    ahead = [now + timedelta(minutes=10), now + timedelta(days=9000)]
+    log = [("open", "Order", micros(now - timedelta(days=5)), {}), ("paid", "Pay", micros(now - timedelta(days=5)), {})]
+    tcindex.ingest(table(log + [(f"slip{at}", "Pay", micros(time), {}) for at, time in enumerate(ahead)]))
+    with tcindex.open() as index:
+        results = index.check([PAID], now="last", strict=True)
+        assert (results[0].cases, results[0].pending) == ([], ["open"])
+        assert (results.data.future_events, results.data.outlying_events) == (2, 0)
+        assert "'slip0'" in results.data.notes[0]
+        assert index.freshness().last_event == now - timedelta(days=5)
+        with pytest.raises(tcindex.Error, match="5d"):
+            index.check([PAID], max_age="2d")
+    tcindex.forget(["slip0", "slip1"])
+    assert data().notes == []
+
+
+@pytest.mark.parametrize("sizes", [{}, TINY])
+def test_placeholders_are_outlying_but_a_thin_start_is_not(sizes):
+    log = orders(20, "Order", "Pay")
+    early = [(f"early{at}", "Order", micros(MONDAY - timedelta(days=200 * at)), {}) for at in range(1, 5)]
+    placeholders = [(f"c{year}", "Pay", micros(datetime(year, 1, 1, tzinfo=UTC)), {}) for year in (1900, 1970)]
+    with tuned(sizes):
+        tcindex.ingest(table(log + early))
+        assert data().outlying_events == 0
+        tcindex.ingest(table(placeholders))
+    assert data().outlying_events == 2 and "1900-01-01" in data().notes[0]
+    tcindex.forget("c1900")
+    assert data().outlying_events == 1
+
+
+@pytest.mark.parametrize("sizes", [{}, TINY])
+@pytest.mark.parametrize("successor", ["Order placed", None])
+def test_an_activity_that_was_renamed_or_dropped_has_stopped(sizes, successor):
+    log = orders(60, "Open", lambda time: "Order" if time < datetime(2024, 2, 15, tzinfo=UTC) else successor, "Pay")
+    with tuned(sizes):
+        tcindex.ingest(table(log[::2]))
+        tcindex.ingest(table(log[1::2]))
+    found = data()
+    assert found.stopped_activities == ["Order"] and "2024-02-14" in found.notes[0]
+    assert ("'Order placed' began about then" in found.notes[0]) == bool(successor)
+    assert data({"pattern": "response", "source": "Open", "target": "Pay"}).stopped_activities == []
+    assert data(before="2024-02-15").stopped_activities == []
+    if successor:
+        assert data(PAID | {"source": ["Order", successor]}).stopped_activities == []
+
+
+def test_an_activity_of_long_lived_cases_can_stop():
+    steps = [(day, step) for day in range(40) for step in ("Order" if day < 25 else "Request", "Pay")]
+    tcindex.ingest(table([(case, step, micros(MONDAY + timedelta(day)), {}) for case in "abc" for day, step in steps]))
+    assert data().stopped_activities == ["Order"]
+
+
+@pytest.mark.parametrize(
+    "pay",
+    [
+        lambda time: "Pay" if time.weekday() < 5 else None,
+        lambda time: "Pay" if time.day == 1 else None,
+        lambda time: "Pay" if random.Random(time.isoformat()).random() < 0.03 else None,
+    ],
+    ids=["on weekdays", "monthly", "rare"],
+)
+def test_a_usual_silence_is_no_stop(pay):
+    tcindex.ingest(table(orders(118, "Order", pay)))
+    assert data().notes == []
+
+
+def test_an_export_that_takes_no_new_cases_after_some_date_has_no_stop():
+    log = orders(60, "Order")
+    tcindex.ingest(table(log + [(case, "Pay", time + 30 * 86_400 * 10**6, {}) for case, _, time, _ in log]))
+    assert data().notes == []
