@@ -97,7 +97,7 @@ class Index:
         Writers carry on, but cannot reuse the pages that it sees, so keep the block short.
         """
         index = Index(self.path, checksums=self._reader.checksums)
-        with index, self._snapshot() as snapshot, index._reader.holding(snapshot), holding_snapshot():
+        with index, index._reader.holding(self._snapshot()), holding_snapshot():
             yield index
 
     def check(

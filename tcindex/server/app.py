@@ -143,6 +143,8 @@ def _answer(call: Call, asked: Asked) -> Response:
     except tcindex.Error as error:
         status = 503 if isinstance(error.__cause__, DamageError) else getattr(error, "status", 400)
         return refusal(status, *getattr(error, "problems", [str(error)]))
+    except OSError as error:
+        return refusal(503, f"the server cannot use a file: {error.strerror}. Check its free disk space.")
     except Exception as error:
         logging.getLogger("tcindex").error(f"error: unexpected {error!r}. This is a fault in tcindex.")
         return refusal(500, f"unexpected {error!r}. This is a fault in tcindex.")

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import threading
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import AbstractContextManager, ExitStack, contextmanager
 from pathlib import Path
 from typing import Literal
 
@@ -55,10 +55,14 @@ class Reader:
         return tested
 
     @contextmanager
-    def holding(self, snapshot: Snapshot) -> Iterator[None]:
-        self._held = snapshot
+    def holding(self, source: AbstractContextManager[Snapshot]) -> Iterator[None]:
+        """Answer every call from one snapshot until the block ends. Each call explains its own failures."""
+        stack = ExitStack()
+        self._held = stack.enter_context(source)
         try:
             yield
         finally:
             with self._turn:
                 self._held = None
+            # The source is not told of the block's exception, which it would blame on the index.
+            stack.close()

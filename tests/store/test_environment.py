@@ -8,6 +8,7 @@ import subprocess
 import sys
 from concurrent.futures import ThreadPoolExecutor
 
+import lmdb
 import polars as pl
 import pytest
 from helpers import EXAMPLE, cli, scratch_index, table
@@ -55,6 +56,17 @@ def test_an_idle_reader_pins_no_pages(example):
         listing = "import lmdb; print(lmdb.open('events.tcindex', readonly=True).readers())"
         assert str(os.getpid()) not in subprocess.check_output([sys.executable, "-c", listing], text=True)
     assert len(results) == 4
+
+
+@pytest.mark.parametrize("kind", [ValueError, KeyError, TypeError, FileNotFoundError, MemoryError, lmdb.Error])
+def test_the_callers_own_exception_leaves_a_snapshot_unchanged(example, kind):
+    own = kind("the caller's own")
+    with tcindex.open() as index:
+        with pytest.raises(kind) as caught, index.snapshot() as held, held.snapshot():
+            raise own
+        assert caught.value is own and own.__context__ is None
+        tcindex.forget("P-1001")
+        assert len(index.cases()) == 119
 
 
 def test_results_outlive_the_index(example):
