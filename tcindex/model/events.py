@@ -24,7 +24,7 @@ _FORMER = "former "
 
 @dataclass(frozen=True)
 class Shape:
-    """What one file's rows stand for: events, cases with their steps, or the attributes of cases."""
+    """Says what one file's rows stand for: events, cases with their steps, or the attributes of cases."""
 
     kind: Literal["events", "steps", "cases"] = "events"
     attributes: list[str] = field(default_factory=list)
@@ -33,15 +33,23 @@ class Shape:
     order: str | None = None
     """The attribute that orders equal times."""
     backwards: bool = False
+    dropped: list[str] = field(default_factory=list)
+    """The attributes that `--drop` leaves out, which are not compared either."""
 
 
 def attribute_column(name: str) -> str:
-    """The prefix keeps users' names apart from ours, and from Polars' patterns such as `*`."""
+    """Return the name of an attribute's column.
+
+    Its prefix keeps users' names apart from ours, and from Polars' patterns such as `*`.
+    """
     return _PREFIX + name
 
 
 def former_column(column: str) -> str:
-    """How an earlier version read this column; null where it read the same. Only arriving events have such columns."""
+    """Return the name of the column that holds what an earlier version read in this one.
+
+    It is null where that version read the same. Only arriving events have such columns.
+    """
     return _FORMER + column
 
 

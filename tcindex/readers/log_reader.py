@@ -176,7 +176,8 @@ class LogReader:
         if resource := summary.columns.get("resource"):
             reading.resource_column = maker.attribute_name(resource)
         kind: Any = "cases" if reading.of_cases else "steps" if table.by_case else "events"
-        reading.shape = Shape(kind, summary.attributes, steps if table.by_case else {}, order, backwards)
+        dropped = sorted(map(maker.attribute_name, table.dropped_names))
+        reading.shape = Shape(kind, summary.attributes, steps if table.by_case else {}, order, backwards, dropped)
         reading.layout = replace(
             table.finished(),
             activities=sorted(activities.union(steps.values())),

@@ -20,7 +20,7 @@ _STREAM_MEMORY = 5_000_000
 
 @dataclass
 class StreamHistory:
-    """Fingerprints of a stream's recent rows. A stream counts as one file, however it is cut into batches."""
+    """Keeps fingerprints of a stream's recent rows. A stream counts as one file, however it is cut into batches."""
 
     batches: list[Array] = field(default_factory=list)
     uncommitted: list[Array] = field(default_factory=list)
@@ -34,7 +34,7 @@ class StreamHistory:
             self.batches = [np.concatenate(self.batches)[-_STREAM_MEMORY:]]
 
     def counts(self, events: pl.DataFrame) -> Array:
-        """How often the stream has had each of these events before."""
+        """Return how often the stream has had each of these events before."""
         asked = fingerprints(events)
         earlier = pl.Series(np.concatenate(self.batches))
         found = earlier.filter(earlier.is_in(pl.Series(asked).implode())).sort().to_numpy()
@@ -44,7 +44,7 @@ class StreamHistory:
 def merged(
     stored: pl.DataFrame, arrived: pl.DataFrame, update: Update, tally: Tally, history: StreamHistory | None = None
 ) -> tuple[pl.DataFrame, pl.DataFrame, pl.Series]:
-    """The stored events, and the rows that repeat neither one of those nor one of an earlier file.
+    """Return the stored events, and the rows that repeat neither one of those nor one of an earlier file.
 
     Both have gained the further values of their repeats; the cases where that was so come third.
     Copies are matched one for one: the nth copy in a file is new unless an earlier source has n copies.
@@ -84,7 +84,7 @@ def merged(
     near = near.filter((pl.col(SOURCE) > 0) | (pl.col("copy") >= pl.col("had")))
     keep[near["row"].to_numpy()] = True
     names, enriched = [column for column in suspects.columns if attribute_names([column])], [np.zeros(0, np.int64)]
-    for event, row, gains in near_repeats(near, update.shapes, tally):
+    for event, row, gains in near_repeats(near, update, tally):
         keep[row], sources = False, np.arange(events.height)
         if gains.any():
             sources[event[gains]] = row[gains]
@@ -100,7 +100,7 @@ def merged(
 
 
 def _comparable(events: pl.DataFrame, with_resource: bool = False) -> list[pl.Expr]:
-    """The attributes, with `12.0` as `12`: exporters differ in that from one run to the next."""
+    """Return the attributes, with `12.0` as `12`: exporters differ in that from one run to the next."""
     return [
         pl.col(attribute_column(name)).str.replace(r"^(-?[0-9]+)\.0+$", "$1")
         for name in attribute_names(events.columns)
@@ -109,7 +109,7 @@ def _comparable(events: pl.DataFrame, with_resource: bool = False) -> list[pl.Ex
 
 
 def fingerprints(events: pl.DataFrame, with_resource: bool = False) -> Array:
-    """A hash of each row that does not depend on which empty columns the table has."""
+    """Return a hash of each row that does not depend on which empty columns the table has."""
     prints = events.select(CASE, ACTIVITY, TIME).hash_rows().to_numpy().copy()
     for values in events.select(_comparable(events, with_resource)):
         prints += (values.name + "=" + values).hash().to_numpy() * values.is_not_null().to_numpy()

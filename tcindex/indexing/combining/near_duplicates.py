@@ -9,33 +9,46 @@ from typing import Any
 import numpy as np
 import polars as pl
 
-from tcindex.indexing.combining.updates import Tally
+from tcindex.indexing.combining.updates import Tally, Update
 from tcindex.model.arrays import Array
-from tcindex.model.events import KEY, SOURCE, Shape, attribute_column
+from tcindex.model.events import KEY, SOURCE, attribute_column, attribute_names
+from tcindex.model.traces import RESOURCE
+
+# A row's place, and its values by the number of their column.
+_Row = tuple[int, dict[int, Any]]
 
 
-def near_repeats(rows: pl.DataFrame, shapes: list[Shape], tally: Tally) -> Iterator[tuple[Array, Array, Array]]:
-    """Source by source, pairs of an event and its repeat, by their `row`; and whether the event gains a value.
+def near_repeats(rows: pl.DataFrame, update: Update, tally: Tally) -> Iterator[tuple[Array, Array, Array]]:
+    """Yield for each source the events that it repeats, their repeats, and whether each event gains a value.
 
-    `key` is a hash of the case, activity and time. A file says nothing about the columns that it lacks.
+    Events and repeats are given by their `row`, and `key` is a hash of the case, activity and time. One of the two may
+    have further values. If each has a value that the other lacks, they are different events.
     """
     known = rows.filter(pl.col(SOURCE) == 0)
     for (source,), arriving in sorted(rows.filter(pl.col(SOURCE) > 0).partition_by(SOURCE, as_dict=True).items()):
-        names = [name for name in map(attribute_column, shapes[source - 1].attributes) if name in rows]
-        old_rows, new_rows = _pairs(known.select("key", *KEY, *names), arriving.select("key", *KEY, *names))
+        shape = update.shapes[source - 1]
+        names = [name for name in map(attribute_column, shape.attributes) if name in rows]
+        uncompared = {*shape.attributes, *shape.dropped, *update.inherited, RESOURCE}
+        lacked = [attribute_column(name) for name in attribute_names(rows.columns) if name not in uncompared]
+        further = _any(known.height, [known[name].is_not_null() for name in lacked])
+        old_rows, new_rows = _pairs(known.select("key", *KEY, *names), arriving.select("key", *KEY, *names), further)
         old, new = known[old_rows], arriving[new_rows]
         gains = _any(old.height, [old[name].is_null() & new[name].is_not_null() for name in names])
         yield old["row"].to_numpy().astype(np.int64), new["row"].to_numpy().astype(np.int64), gains
 
         rest, added = _without(known, old_rows), _without(arriving, new_rows)
-        rivals = added.select("key", *names).join(rest.select("key", *names).unique("key"), "key", suffix="\0")
+        compared = [*names, *lacked]
+        rivals = added.select("key", *compared).join(rest.select("key", *compared).unique("key"), "key", suffix="\0")
         tally.conflicts += rivals.height
-        tally.conflicting.update(name[1:] for name in names if rivals[name].ne_missing(rivals[name + "\0"]).any())
+        tally.conflicting.update(name[1:] for name in compared if rivals[name].ne_missing(rivals[name + "\0"]).any())
         known = pl.concat([rest, old.with_columns(old[name].fill_null(new[name]) for name in names), added]).sort("row")
 
 
-def _pairs(old: pl.DataFrame, new: pl.DataFrame) -> tuple[Array, Array]:
-    """The places of the rows that match, one for one."""
+def _pairs(old: pl.DataFrame, new: pl.DataFrame, further: Array) -> tuple[Array, Array]:
+    """Return the places of the rows that match, one for one.
+
+    `further` says of each old row whether it has a value in a column that the new rows lack.
+    """
     old, new = old.with_row_index("place"), new.with_row_index("place")
     old, new = old.join(new, "key", "semi", maintain_order="left"), new.join(old, "key", "semi", maintain_order="left")
     crowded = pl.concat(rows["key"].filter(rows["key"].is_duplicated()) for rows in (old, new))
@@ -50,24 +63,32 @@ def _pairs(old: pl.DataFrame, new: pl.DataFrame) -> tuple[Array, Array]:
             lambda x, y: x.is_null() & y.is_not_null(),
         )
     )
+    a_has_more |= further[a["place"].to_numpy()]
     alone = np.column_stack([a["place"], b["place"]])[~(differ | (a_has_more & b_has_more))]
-    groups: dict[int, tuple[list[Any], list[Any]]] = defaultdict(lambda: ([], []))
+    groups: dict[int, tuple[list[_Row], list[_Row]]] = defaultdict(lambda: ([], []))
     for side, rows in enumerate((old, new)):
         for place, key, *values in rows.filter(among_several).iter_rows():
             groups[key][side].append((place, {at: value for at, value in enumerate(values) if value is not None}))
-    others = np.array([pair for group in groups.values() for pair in _pairs_among(*group)], np.int64).reshape(-1, 2)
-    old_rows, new_rows = np.concatenate([alone.astype(np.int64), others]).T
+    others = np.array([pair for group in groups.values() for pair in _pairs_among(*group, further)], np.int64)
+    old_rows, new_rows = np.concatenate([alone.astype(np.int64), others.reshape(-1, 2)]).T
     return old_rows, new_rows
 
 
-def _pairs_among(*sides: list[tuple[int, dict[int, Any]]]) -> Iterator[tuple[int, int]]:
-    """Equal rows first. Then the rows with the most values go first, since they fit the fewest."""
-    free = [dict(sorted(side, key=lambda row: len(row[1]))) for side in sides]
+def _pairs_among(old: list[_Row], new: list[_Row], further: Array) -> Iterator[tuple[int, int]]:
+    """Yield the places of the matches among rows of one case, activity and time.
+
+    Equal rows go first. Then the rows with the most values do, since they fit the fewest.
+    """
+    free = [
+        dict(sorted(old, key=lambda row: (len(row[1]), further[row[0]]))),
+        dict(sorted(new, key=lambda row: len(row[1]))),
+    ]
     patterns = sorted({tuple(values) for side in free for values in side.values()}, key=lambda p: (-len(p), p))
     for pattern, lesser in [(None, 0), *((pattern, side) for pattern in patterns for side in (0, 1))]:
         waiting: dict[tuple[Any, ...], deque[int]] = defaultdict(deque)
         for place, values in free[lesser].items():
-            if pattern in (None, tuple(values)):
+            may_gain = lesser == 1 or not further[place]
+            if pattern is None or (pattern == tuple(values) and may_gain):
                 waiting[tuple(values.items())].append(place)
         for place, values in list(free[1 - lesser].items()) if waiting else ():
             if places := waiting.get(tuple((at, values.get(at)) for at in pattern or values)):

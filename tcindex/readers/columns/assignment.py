@@ -25,7 +25,10 @@ _REPEAT = r" \([0-9]+\)$"
 
 
 class Assignment:
-    """It fills in the summary's columns and steps. A table `of_cases` has only a case and its attributes."""
+    """Gives each column of one file its role, and fills in the summary's columns and steps.
+
+    A table `of_cases` has only a case and its attributes.
+    """
 
     def __init__(
         self,
@@ -53,7 +56,7 @@ class Assignment:
         return self.of_cases or len(self.layout.steps) > 1
 
     def apply(self, batch: Batch) -> tuple[Batch, dict[str, pl.Series]]:
-        """The batch less its dropped columns; and its tidied columns, among which is one for every role."""
+        """Return the batch less its dropped columns, and its tidied columns, among which is one for every role."""
         if first := not self._header:
             self._adapt(batch.columns)
         if self._spelt:
@@ -81,7 +84,7 @@ class Assignment:
         return batch, columns
 
     def finished(self) -> Layout:
-        """The layout, as the whole file has shown it."""
+        """Return the layout, as the file has shown it so far."""
         summary, layout = self.summary, self.layout
         roles = [name for role, name in summary.columns.items() if role in REQUIRED or role in layout.columns]
         named = [*roles, *layout.steps, *([layout.order] if layout.order not in (None, FILE_ORDER) else [])]
@@ -94,6 +97,11 @@ class Assignment:
         if self.layout.order is None and _SORTING in self._header.keys() - self._dropped():
             return _SORTING
         return self.layout.order
+
+    @property
+    def dropped_names(self) -> set[str]:
+        """The columns that are dropped, be they in this file or only in earlier ones of its layout."""
+        return {*self.layout.drop, *self._dropped()}
 
     def _recalled(self) -> Layout:
         options, layouts = self._options, layouts_in(self._remembered)
@@ -122,7 +130,7 @@ class Assignment:
         )
 
     def _attributes(self, layout: Layout) -> set[str]:
-        """A flag that gives a column a role overrules an earlier --attribute."""
+        """Return the columns that get no role. A flag that gives a column one overrules an earlier --attribute."""
         options = self._options
         named = self._behind([*options.columns.values(), *(layout.steps if options.steps else ())])
         if both := named & (given := self._behind(options.attributes)):
@@ -137,7 +145,7 @@ class Assignment:
         return {name: values for name, values in columns.items() if name not in plain}
 
     def _adapt(self, header: Collection[str]) -> None:
-        """Read afresh, a known table that is spelt otherwise or lacks a step would have its steps stored twice."""
+        """Recognise a known table that is spelt otherwise or lacks a step. Read afresh, its steps would be doubled."""
         layouts, options = layouts_in(self._remembered), self._options
         if self.of_cases or recall(layouts, header) or not (layout := nearest(layouts, header)):
             return
@@ -172,7 +180,7 @@ class Assignment:
         )
 
     def _named(self) -> dict[str, str]:
-        """The columns that flags name, now or before, with compounds as they are called here."""
+        """Return the columns that flags name, now or before, with compounds as they are called here."""
         named = self.layout.columns | self._options.columns
         return {role: JOIN.join(resolved(name, self._header)) or name for role, name in named.items()}
 
