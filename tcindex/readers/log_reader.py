@@ -7,7 +7,7 @@ from contextlib import suppress
 from copy import deepcopy
 from dataclasses import dataclass, field, replace
 from functools import cached_property
-from typing import TYPE_CHECKING, Any, TypeGuard
+from typing import TYPE_CHECKING, Any, NamedTuple, TypeGuard
 
 import polars as pl
 
@@ -18,7 +18,7 @@ from tcindex.output.progress import progress
 from tcindex.readers.bad_rows import BadRows
 from tcindex.readers.batch import Batch
 from tcindex.readers.columns.assignment import Assignment
-from tcindex.readers.columns.layouts import Layout, layouts_in, with_layout
+from tcindex.readers.columns.layouts import DateOrder, Layout, layouts_in, new_layout
 from tcindex.readers.columns.time_columns import step_column, time_column
 from tcindex.readers.events import EventMaker
 from tcindex.readers.formats.dispatch import read_batches
@@ -40,7 +40,7 @@ Log = Source | pl.DataFrame
 
 @dataclass
 class Reading:
-    """What came of reading one log, apart from its events."""
+    """Holds what came of reading one log, apart from its events."""
 
     summary: FileSummary
     of_cases: bool = False
@@ -48,6 +48,8 @@ class Reading:
     learnt: dict[str, Any] = field(default_factory=dict)
     layout: Layout = field(default_factory=Layout)
     """These two are for the index to remember."""
+    known: Layout | None = None
+    """Its layout as the index remembered it, if it did."""
     shape: Shape = field(default_factory=Shape)
     resource_column: str | None = None
     span: list[int] = field(default_factory=list)
@@ -61,6 +63,18 @@ class Reading:
     all_bad: bool = False
     """Whether it has rows, and every one was skipped. A log without rows is merely empty."""
 
+    @property
+    def zone(self) -> str:
+        """The zone in which its times without an offset were read."""
+        return self.layout.timezone or "UTC"
+
+
+class _Survey(NamedTuple):
+    """Holds a log's known layout, and the date order that its own dates show."""
+
+    known: Layout | None
+    day_first: bool | None
+
 
 @dataclass
 class LogReader:
@@ -73,7 +87,7 @@ class LogReader:
     stored_attributes: Sequence[str] = ()
     streaming: bool = False
     """Whether a log is only a part of one, so that its rows cannot be put in another order."""
-    _orders: dict[int, bool | None] = field(default_factory=dict)
+    _surveys: dict[int, _Survey] = field(default_factory=dict)
 
     @cached_property
     def _picked(self) -> dict[str, list[str]]:
@@ -87,7 +101,7 @@ class LogReader:
         return JsonRouter(self._options_for(False), list(filter(_is_json, self.companions)), self.streaming)
 
     def read(self, source: Log, reading: Reading) -> Iterator[pl.DataFrame]:
-        """The log's events, in batches. `reading` is filled in along the way."""
+        """Yield the log's events, in batches. `reading` is filled in along the way."""
         files = (source.inputs or [source]) if isinstance(source, Source) else []
         if self.options.events and not any(map(_is_json, files)) and not reading.of_cases:
             warn(reading.summary, "--events was not used: this is not JSON")
@@ -98,13 +112,22 @@ class LogReader:
             if reading.of_cases or not _is_json(source) or not self._json.reroute(source, reading.summary, error):
                 raise
             self.bad_rows.count, self.bad_rows.rows = bad_count, self.bad_rows.rows[:bad_kept]
-            self._orders.pop(id(source), None)
+            self._surveys.pop(id(source), None)
             yield from self._read(source, reading)
+
+    def zone_of(self, source: Log) -> str | None:
+        """Return the zone that a log would be read in, going by its first rows."""
+        reading = Reading(FileSummary(""))
+        times = self._time_parser(reading.summary)
+        for _, columns in self._batches(source, self._assignment(reading), times):
+            if columns:
+                break
+        return times.zone
 
     def _read(self, source: Log, reading: Reading) -> Iterator[pl.DataFrame]:
         summary, options = reading.summary, self.options
         times, table = self._time_parser(summary), self._assignment(reading)
-        times.fallback = lambda: self._order_from_elsewhere(source, summary)
+        times.fallback = lambda: self._order_from_elsewhere(source, table)
         continued = isinstance(source, Source) and source.skipped_lines > 0
         maker = EventMaker(
             table, times, NumberReader(summary, options.decimal), self.lifecycle, self.bad_rows, continued
@@ -132,20 +155,30 @@ class LogReader:
         if self.lifecycle != "ignore" and summary.rows and not {"lifecycle", "start"} & summary.columns.keys():
             note(summary, "no lifecycle column was found, so every event counts as complete (see --lifecycle-column)")
 
+        self._learn(reading, times)
+
+    def _learn(self, reading: Reading, times: TimeParser) -> None:
+        """Put into the reading what the index is to remember of the flags and the times."""
+        options, order = self.options, self._date_order(reading, times)
+        reading.layout = replace(reading.layout, timezone=times.zone, day_first=order)
         given = {
             "timezone": options.timezone,
             "timestamp_format": options.timestamp_format,
-            "day_first": times.day_first,
+            "day_first": order,
         }
         reading.learnt |= {key: value for key, value in given.items() if value is not None}
         picks = {flag: value for flag in PICKS if (value := getattr(options, flag))}
         latest = {flag: list(dict.fromkeys([value, *self._picked.get(flag, [])])) for flag, value in picks.items()}
         if picked := self._picked | latest:
             reading.learnt["picked"] = deepcopy(picked)
-        known = self.remembered.get("day_first")
-        if options.day_first is None and None not in (known, times.day_first) and known != times.day_first:
-            note(summary, "earlier files had the other date order, so from now on unclear dates need a flag")
-            reading.learnt["day_first"] = "mixed"
+
+    def _date_order(self, reading: Reading, times: TimeParser) -> DateOrder:
+        """Return the date order that the log's layout has from now on, or None if the log says nothing of it."""
+        earlier = reading.known.day_first if reading.known else None
+        if times.day_first is None or self.options.day_first is not None or earlier in (None, times.day_first):
+            return times.day_first
+        note(reading.summary, "earlier files had the other date order, so from now on unclear dates need a flag")
+        return "mixed"
 
     def _time_parser(self, summary: FileSummary) -> TimeParser:
         options = self.options
@@ -183,13 +216,13 @@ class LogReader:
             activities=sorted(activities.union(steps.values())),
             case_attributes=sorted(summary.attributes) if table.by_case else [],
         )
-        reading.learnt, reading.other_times = dict(table.learnt), table.other_times
+        reading.known, reading.learnt, reading.other_times = table.known, dict(table.learnt), table.other_times
         reading.filtered, reading.precision, reading.incomplete = maker.filtered, maker.precision, maker.incomplete
 
     def _batches(
         self, source: Log, table: Assignment, times: TimeParser
     ) -> Iterator[tuple[Batch, dict[str, pl.Series] | None]]:
-        """Each batch with its tidied columns, if it has any."""
+        """Yield each batch with its tidied columns, if it has any. The first tells `times` what its layout knows."""
         summary = table.summary
         if _is_json(source) and not table.of_cases:
             batches = self._json.batches(source, summary)
@@ -203,26 +236,28 @@ class LogReader:
                 continue
             first = not summary.columns
             batch, columns = table.apply(batch)
+            if first and table.known and not self.options.timezone:
+                times.zone = table.known.timezone
             if first and (written := _written_times(summary, columns)):
                 self._recall_pattern(times, table.layout, max(written.values(), key=pl.Series.count))
             yield batch, columns
 
     def _options_for(self, of_cases: bool) -> ReadOptions:
-        """The flags as a format's reader needs them. Those that pick a log's rows do not hold for a table of cases."""
+        """Return the flags as a format's reader needs them. Those that pick rows do not hold for a table of cases."""
         options = replace(with_memory(self.options, self.remembered), columns=self._hints(), steps=())
         if of_cases:
             return replace(options, query=None, events=None, object_type=None, earlier={})
         return replace(options, earlier=self._picked)
 
     def _hints(self) -> dict[str, str]:
-        """The columns that a reader may look for in a header."""
+        """Return the columns that a reader may look for in a header."""
         steps = [text.rpartition("=")[2] for text in self.options.steps]
         steps = steps or [column for layout in layouts_in(self.remembered) for column in layout.steps]
         named = self.remembered.get("columns", {}) | self.options.columns
         return named | {f"step {number}": column for number, column in enumerate(steps)}
 
     def _recall_pattern(self, times: TimeParser, layout: Layout, values: pl.Series) -> None:
-        """A remembered --timestamp-format holds for the files that fit it."""
+        """Use a remembered --timestamp-format, if these values fit it."""
         pattern = layout.timestamp_format or self.remembered.get("timestamp_format")
         if pattern and not times.pattern and self.options.day_first is None and not values.dtype.is_temporal():
             trial = TimeParser(FileSummary(""), pattern, None, None)
@@ -230,32 +265,43 @@ class LogReader:
                 times.pattern = pattern
                 note(times.summary, f"times were read as {pattern}, as before")
 
-    def _order_from_elsewhere(self, source: Log, summary: FileSummary) -> bool | None:
-        """For dates that fit either order: the rest of their file, then the other files, then the index."""
-        if (own := self._order_of(source)) is not None:
+    def _order_from_elsewhere(self, source: Log, table: Assignment) -> bool | None:
+        """Return the order for dates that fit either: that of the rest of their file, or of other and earlier files."""
+        if (own := self._survey(source).day_first) is not None:
             return own
-        known = self.remembered.get("day_first")
-        orders = {self._order_of(other) for other in self.companions} | {known}
-        orders.discard(None)
-        if len(orders) != 1 or known == "mixed":
+        others = list(map(self._survey, self.companions))
+        if table.known and table.known.day_first is not None:
+            earlier, borrowed = table.known.day_first, False
+            others = [other for other in others if other.known == table.known]
+        else:
+            earlier, borrowed = new_layout(self.remembered).day_first, True
+        orders = {earlier, *(other.day_first for other in others)} - {None}
+        if len(orders) != 1 or earlier == "mixed":
             return None
-        note(summary, f"the order of day and month is that of {'the other' if known is None else 'earlier'} files")
-        return bool(orders.pop())
+        order, summary = bool(orders.pop()), table.summary
+        note(summary, f"the order of day and month is that of {'the other' if earlier is None else 'earlier'} files")
+        if borrowed and any(layout.day_first is (not order) for layout in layouts_in(self.remembered)):
+            warn(
+                summary,
+                f"its dates fit either order, and earlier tables had both. They were read "
+                f"{'day' if order else 'month'} first, like the latest; --day-first or --month-first says which it is.",
+            )
+        return order
 
-    def _order_of(self, source: Log) -> bool | None:
-        if id(source) not in self._orders:
+    def _survey(self, source: Log) -> _Survey:
+        if id(source) not in self._surveys:
             reading = Reading(FileSummary(""))
-            times = self._time_parser(reading.summary)
+            times, table = self._time_parser(reading.summary), self._assignment(reading)
             # Whatever else is wrong with the file is reported when its own turn comes.
             with suppress(Error):
-                for _, columns in self._batches(source, self._assignment(reading), times):
+                for _, columns in self._batches(source, table, times):
                     for name, values in _written_times(reading.summary, columns).items() if columns else ():
                         with suppress(Unsettled):
                             times.parse(values, name)
                     if times.day_first is not None:
                         break
-            self._orders[id(source)] = times.day_first
-        return self._orders[id(source)]
+            self._surveys[id(source)] = _Survey(table.known, times.day_first)
+        return self._surveys[id(source)]
 
 
 def with_memory(options: ReadOptions, remembered: dict[str, Any]) -> ReadOptions:
@@ -272,11 +318,3 @@ def _written_times(summary: FileSummary, columns: dict[str, pl.Series]) -> dict[
     return {name: time_column(name, columns) for name in names} | {
         name: step_column(name, columns) for name in summary.steps
     }
-
-
-def remember(remembered: dict[str, Any], reading: Reading) -> dict[str, Any]:
-    if reading.of_cases:
-        return remembered | {"listed": sorted({*remembered.get("listed", []), *reading.summary.attributes})}
-    learnt = reading.learnt | {"columns": remembered.get("columns", {}) | reading.learnt.get("columns", {})}
-    layouts = {"layouts": with_layout(layouts_in(remembered), reading.layout)} if reading.layout.needs else {}
-    return remembered | learnt | layouts

@@ -29,10 +29,11 @@ from tcindex.output.files import replacing
 from tcindex.output.progress import progress
 from tcindex.readers.bad_rows import NONE_GOOD, BadRows, describe
 from tcindex.readers.columns.compounds import required
-from tcindex.readers.columns.layouts import Layout
+from tcindex.readers.columns.layouts import layouts_in
 from tcindex.readers.formats.sources import Source, list_files, sources_in_file
 from tcindex.readers.formats.tables import is_table, to_frame
-from tcindex.readers.log_reader import Log, LogReader, Reading, remember, with_memory
+from tcindex.readers.log_reader import Log, LogReader, Reading, with_memory
+from tcindex.readers.memory import with_latest_flags, with_reading
 from tcindex.readers.options import FileSummary, ReadOptions, note, warn
 from tcindex.readers.sql.queries import queried, server, sqlite_path
 from tcindex.readers.sql.urls import is_url
@@ -50,12 +51,12 @@ _PREVIEW_ROWS = 5
 
 
 class NotAStream(Error):
-    """The rows of a table of steps mean something only together."""
+    """Says that a table of steps cannot be streamed, since its rows mean something only together."""
 
 
 @dataclass
 class Job:
-    """The options of an ingest and its running totals. A stream commits one job many times."""
+    """Holds the options of an ingest and its running totals. A stream commits one job many times."""
 
     index: Path
     wanted: WantedSettings
@@ -94,7 +95,7 @@ class Job:
         return LogReader(self.options, *known, self.bad_rows, companions, catalog.attributes, bool(self.history))
 
     def prepare(self, change: Transaction, readings: list[Reading]) -> Update:
-        """Once every file has been read."""
+        """Name the new activities, and return what the call asks of the stored events. Every file has been read."""
         if self.history and any(reading.shape.steps for reading in readings):
             raise NotAStream("a table of steps cannot be streamed. Save it to a file.")
         change.name_activities(name for reading in readings for name in reading.layout.activities)
@@ -105,7 +106,7 @@ class Job:
         for flag, names in (("--drop", self.options.drop), ("--attribute", self.options.attributes)):
             for name in names if header else ():
                 required(name, header, flag, readings[0].summary.name)
-        return self.policy.update(readings, catalog, self.options.timezone)
+        return self.policy.update(readings, catalog)
 
     def finish(self, change: Transaction, readings: list[Reading], tally: Tally) -> None:
         """Record how the files were read. Skipped rows are saved first: no commit may lose them."""
@@ -113,10 +114,11 @@ class Job:
         if self.piped and (tally.removed or tally.changed) and any(reading.shape.steps for reading in readings):
             raise Error("this table would replace stored steps, which a stream cannot. Save it to a file.")
         for reading in readings:
-            change.name_attributes(reading.summary.attributes)
             # A mere rerun must not take an index to a format that earlier versions refuse.
             rerun = tally.changes == Changes() and catalog.is_outdated and not self.options.drop
-            catalog.remembered = remember(catalog.remembered, replace(reading, layout=Layout()) if rerun else reading)
+            if not rerun or with_latest_flags(catalog.remembered, reading) != catalog.remembered:
+                catalog.remembered = with_reading(catalog.remembered, reading, catalog.attributes)
+            change.name_attributes(reading.summary.attributes)
             lacks_resource = reading.summary.rows and reading.shape.kind == "events" and not reading.resource_column
             if catalog.resource_columns and lacks_resource:
                 note(reading.summary, "earlier files had a resource column, but none was found here (see --resource)")
@@ -171,7 +173,7 @@ class Job:
         return replace(self.summary(), events=tally.read, first_event=first, last_event=last, preview=preview)
 
     def stored_catalog(self) -> Catalog:
-        """The index's catalog, or that of the index that would be made. It checks the wanted settings."""
+        """Return the index's catalog, or that of the index that would be made. It checks the wanted settings."""
         with explaining(self.index):
             if not files.holds_index(self.index):
                 return Catalog(self.wanted.resolve(None))
@@ -199,12 +201,12 @@ class Job:
         )
 
     def require_good_rows(self, readings: list[Reading]) -> None:
-        """Input without rows is fine. Input whose rows were all skipped is not."""
+        """Refuse input whose rows were all skipped. Input without rows is fine."""
         if self.bad_rows.count and not any(reading.summary.rows for reading in readings):
             raise Error(f"{describe(self.bad_rows.rows[0])}. {NONE_GOOD}")
 
     def _review(self, readings: list[Reading], tally: Tally, remembered: dict[str, Any], lone: bool) -> dict[str, Any]:
-        """Save the skipped rows, say what is doubtful, and give what to remember of that.
+        """Save the skipped rows, say what is doubtful, and return what to remember of that.
 
         `lone` is whether every case has one event. A stream is judged at its end, and says each thing once.
         """
@@ -258,16 +260,26 @@ def name_of(source: Log) -> str:
 
 
 def find_logs(inputs: Any, cases: Any, job: Job) -> list[Log]:
-    """With the tables of cases last."""
+    """Return the logs of one call, with the tables of cases last."""
     logs, tables = _listed(inputs, job, job.options.query), _listed(cases, job, None)
     if job.options.query is not None:
-        remembered = job.stored_catalog().remembered
-        columns = remembered.get("columns", {}) | job.options.columns
-        logs = queried(logs, replace(with_memory(job.options, remembered), columns=columns, steps=()))
+        logs = _queried_in_own_zone(logs, job)
     if not logs and not (tables and job.stored_catalog().segments):
         raise Error(f"there is nothing to ingest. Pass at least one file or table{' of events' * bool(tables)}.")
     job.case_tables = len(tables)
     return logs + tables
+
+
+def _queried_in_own_zone(logs: list[Log], job: Job) -> list[Log]:
+    """Return the query's answers. Only they show their layout, so one whose layout has another zone is asked again."""
+    catalog = job.stored_catalog()
+    columns = catalog.remembered.get("columns", {}) | job.options.columns
+    options = replace(with_memory(job.options, catalog.remembered), columns=columns, steps=())
+    answers = queried(logs, options)
+    if job.options.timezone or all(layout.timezone == options.timezone for layout in layouts_in(catalog.remembered)):
+        return answers
+    zone = job.reader(catalog, answers).zone_of(answers[0])
+    return answers if zone == options.timezone else queried(logs, replace(options, timezone=zone))
 
 
 def _listed(inputs: Any, job: Job, query: str | None) -> list[Log]:

@@ -5,7 +5,7 @@ from __future__ import annotations
 from dataclasses import dataclass
 from datetime import date
 
-from tcindex.errors import Error, shown
+from tcindex.errors import Error, listed, shown
 from tcindex.indexing.combining.updates import Update
 from tcindex.model.timing.times import EARLIEST, parse_instant, parse_zone
 from tcindex.readers.columns.layouts import Layout, layouts_in
@@ -30,11 +30,9 @@ class Policy:
     def replaces(self) -> bool:
         return self.replace or self.replace_since is not None
 
-    def update(self, readings: list[Reading], catalog: Catalog, zone: str | None) -> Update:
+    def update(self, readings: list[Reading], catalog: Catalog) -> Update:
+        """Return what these readings ask of the stored events."""
         remembered = catalog.remembered
-        since = EARLIEST if self.replace else None
-        if self.replace_since is not None:
-            since = parse_instant(self.replace_since, parse_zone(zone or remembered.get("timezone") or "UTC"))
         logs, layouts = [reading for reading in readings if not reading.of_cases], layouts_in(remembered)
         own = [layout for layout in layouts if any(reading.layout.succeeds(layout) for reading in logs)]
         for reading in logs if not self.replaces else ():
@@ -45,20 +43,33 @@ class Policy:
         if all(reading.layout.steps for reading in logs):
             # An index in format 1 does not know its layouts, but none of them had steps.
             theirs.update(catalog.activities)
-        listed = remembered.get("listed", [])
+        from_cases = remembered.get("listed", [])
         inherited = {name for layout in (others if self.replaces else layouts) for name in layout.case_attributes}
         firsts = [reading.span[0] for reading in logs if reading.span]
         return Update(
             shapes=[reading.shape for reading in readings],
             keep_duplicates=self.keep_duplicates,
             append=self.append,
-            since=since,
+            since=self._since(logs),
             earliest=min(firsts, default=None) if self.replace else None,
             spared=sorted(theirs - given),
             incomplete=sorted({case for reading in logs for case in reading.incomplete}),
-            inherited=sorted({*inherited, *listed}),
-            listed=listed,
+            inherited=sorted({*inherited, *from_cases}),
+            listed=from_cases,
         )
+
+    def _since(self, logs: list[Reading]) -> int | None:
+        """Return the time from which cases are replaced. Without an offset, it is in the zone of the logs."""
+        if self.replace_since is None:
+            return EARLIEST if self.replace else None
+        zones = sorted({reading.zone for reading in logs if reading.summary.rows}) or ["UTC"]
+        instants = {parse_instant(self.replace_since, parse_zone(zone)) for zone in zones}
+        if len(instants) > 1:
+            raise Error(
+                f"the files are read in the zones {listed(zones)}, so --replace-since {self.replace_since} is unclear. "
+                "Give it an offset, such as +01:00 or Z."
+            )
+        return instants.pop()
 
 
 def _refuse_renaming(reading: Reading, layouts: list[Layout]) -> None:

@@ -47,6 +47,7 @@ class Writer:
 
         from tcindex.indexing.combining.duplicates import StreamHistory
         from tcindex.readers.bad_rows import BadRows
+        from tcindex.readers.columns.layouts import layouts_in, new_layout, recall
         from tcindex.readers.options import ReadOptions
         from tcindex.writing.job import Job
         from tcindex.writing.policy import Policy
@@ -64,7 +65,8 @@ class Writer:
             history=StreamHistory(),
         )
         remembered = self._job.stored_catalog().remembered
-        self._zone = parse_zone(timezone or remembered.get("timezone") or "UTC")
+        layout = recall(layouts_in(remembered), XES_NAMES[:3]) or new_layout(remembered)
+        self._zone = parse_zone(timezone or layout.timezone or "UTC")
         self._batch_size = batch_size
         self._buffer: SortedList[_Row] = SortedList()
         self._lock = threading.RLock()
@@ -90,7 +92,7 @@ class Writer:
                 self.flush()
 
     def flush(self) -> IngestSummary:
-        """Commit the buffer, all or nothing, and give the totals so far. If it fails, the buffer is kept."""
+        """Commit the buffer, all or nothing, and return the totals so far. If it fails, the buffer is kept."""
         with self._lock:
             if self._buffer:
                 self._job = call_writer(_commit, self._job, list(self._buffer))
@@ -110,7 +112,7 @@ class Writer:
 
 
 def _epoch(number: float) -> int:
-    """As in files, the number of digits tells seconds from milliseconds."""
+    """Return an epoch time in microseconds. As in files, its number of digits tells seconds from milliseconds."""
     for least, micros in ((10**8, 10**6), (10**11, 10**3)):
         if least <= number < 100 * least:
             return round(number * micros)
@@ -135,7 +137,7 @@ def _text(what: str, value: object) -> str:
 
 
 def _require_whole_ids(case: str, activity: str, values: dict[str, str]) -> None:
-    """What would be a bad row must not get into the buffer, which could then never be flushed."""
+    """Refuse an id that has lost digits. As a bad row, it would keep the buffer from ever being flushed."""
     for name, text in (("case", case), ("activity", activity), *values.items()):
         if is_rounded_id(text) and (name in ("case", "activity") or rank("resource", name) is not None):
             raise Error(f"the {name} {shown(text)} {LOST_DIGITS}. Pass it as text or as an int.")

@@ -1,6 +1,9 @@
 """Small exports written in a line, in which `@` stands for March 2025."""
 
+import lzma
 from pathlib import Path
+
+from helpers import ROOT
 
 import tcindex
 
@@ -22,3 +25,10 @@ def traces(*names):
 
     with tcindex.open() as index:
         return {case: list(map(described, index.trace(case))) for case in index.cases()}
+
+
+def unpack_older_index(version):
+    """Make the default index the sample of that format, whose zone is Europe/Paris."""
+    Path("events.tcindex").mkdir()
+    packed = (ROOT / "tests" / "formats" / f"{version}.mdb.xz").read_bytes()
+    Path("events.tcindex", "data.mdb").write_bytes(lzma.decompress(packed))

@@ -14,7 +14,7 @@ from tcindex.errors import Error, listed, shown
 from tcindex.readers.batch import Batch, tidied
 from tcindex.readers.columns.choice import choose_columns, column_named_for
 from tcindex.readers.columns.compounds import joined, required, resolved
-from tcindex.readers.columns.layouts import RELATED, Layout, layouts_in, nearest, recall
+from tcindex.readers.columns.layouts import RELATED, Layout, layouts_in, nearest, predecessor, recall
 from tcindex.readers.columns.roles import FLAGS, POSSIBLE, REQUIRED, rank
 from tcindex.readers.columns.steps import guess_case, guess_steps, has_some_times, names_cases
 from tcindex.readers.columns.time_columns import JOIN, parts_of
@@ -41,6 +41,8 @@ class Assignment:
         self._options, self._remembered, self._stored_attributes = options, remembered, stored_attributes
         self.summary, self.of_cases = summary, of_cases
         self.layout = Layout()
+        self.known: Layout | None = None
+        """The remembered layout that the file is of, as it was last read."""
         self.learnt: dict[str, Any] = {}
         self.parts: dict[str, list[str]] = {}
         """The columns behind each compound one."""
@@ -81,6 +83,9 @@ class Assignment:
         # A step that has been blank so far could not be told from an attribute.
         if grown or any(columns[name].count() for name in self._blank):
             self._choose(self._for_roles(columns), first)
+        if first and not self.of_cases:
+            layouts = layouts_in(self._remembered)
+            self.known = predecessor(layouts, self.finished()) or recall(layouts, self._header)
         return batch, columns
 
     def finished(self) -> Layout:

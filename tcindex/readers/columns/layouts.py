@@ -4,13 +4,16 @@ from __future__ import annotations
 
 from collections.abc import Collection, Mapping
 from dataclasses import asdict, dataclass, field, replace
-from typing import Any
+from typing import Any, Literal
 
 from tcindex.readers.columns.roles import POSSIBLE, rank, simplified
 
 # Tables that share this much of their columns are one, so new flags for it take the place of the old.
 _ALIKE = 0.8
 RELATED = 0.5
+
+DateOrder = bool | Literal["mixed"] | None
+"""Whether the day comes first. It is `mixed` once files have come in both orders."""
 
 
 @dataclass
@@ -25,6 +28,9 @@ class Layout:
     attributes: list[str] = field(default_factory=list)
     order: str | None = None
     timestamp_format: str | None = None
+    timezone: str | None = None
+    """The zone that it was last read in. None is UTC by default."""
+    day_first: DateOrder = None
     needs: list[str] = field(default_factory=list)
     """A file that has these columns is of this layout."""
     # The rest grows with every file.
@@ -38,12 +44,12 @@ class Layout:
         return set(header).issuperset(self.needs) and not (self.steps and own_activity)
 
     def spellings(self, header: Collection[str]) -> dict[str, str]:
-        """Each column as this layout spells it."""
+        """Return each column's name as this layout spells it."""
         known = {simplified(name): name for name in self.header if name not in header}
         return {name: name if name in self.header else known.pop(simplified(name), name) for name in header}
 
     def succeeds(self, old: Layout) -> bool:
-        """Whether it is the same kind of table, be it with other flags. Tables of one step go by their step."""
+        """Tell whether it is the same kind of table, be it with other flags. Tables of one step go by their step."""
         same_flags = (old.columns, old.steps, old.needs) == (self.columns, self.steps, self.needs)
         both_guessed = None not in (old.passed_over, self.passed_over) and old.columns == self.columns
         other_step = len(old.steps) == len(self.steps) == 1 and [*old.steps.values()] != [*self.steps.values()]
@@ -55,28 +61,39 @@ class Layout:
 
 
 def layouts_in(remembered: Mapping[str, Any]) -> list[Layout]:
-    return [Layout(**record) for record in remembered.get("layouts", [])]
+    # A layout from format 2 has no zone or date order of its own, and goes by those of the index.
+    of_index = asdict(new_layout(remembered))
+    return [Layout(**of_index | record) for record in remembered.get("layouts", [])]
+
+
+def new_layout(remembered: Mapping[str, Any]) -> Layout:
+    """Return what a new layout starts with: the latest zone and date order."""
+    return Layout(timezone=remembered.get("timezone"), day_first=remembered.get("day_first"))
 
 
 def recall(layouts: list[Layout], header: Collection[str]) -> Layout | None:
-    """Of those that fit, the most alike, and of equals the latest."""
+    """Return the most alike of the layouts that fit, and of equals the latest."""
     fitting = [layout for layout in reversed(layouts) if layout.fits(header)]
     return max(fitting, key=lambda layout: layout.likeness(header), default=None)
 
 
 def nearest(layouts: list[Layout], header: Collection[str]) -> Layout | None:
-    """For a file that fits none: the table of steps that it most resembles, however its columns are spelt."""
+    """Return the table of steps that a file most resembles, however its columns are spelt."""
     spelt = [(layout, list(layout.spellings(header).values())) for layout in layouts if len(layout.steps) > 1]
     scored = [(layout.likeness(names), layout) for layout, names in spelt if layout.fits([*names, *layout.needs])]
     score, layout = max(scored, key=lambda pair: pair[0], default=(0, None))
     return layout if score > RELATED else None
 
 
-def with_layout(layouts: list[Layout], new: Layout) -> list[dict[str, Any]]:
-    """As they are remembered."""
-    for place, old in enumerate(layouts):
-        if new.succeeds(old):
-            grown = ("header", "activities", "case_attributes")
-            lists: dict[str, Any] = {name: sorted({*getattr(old, name), *getattr(new, name)}) for name in grown}
-            return list(map(asdict, [*layouts[:place], replace(new, **lists), *layouts[place + 1 :]]))
-    return list(map(asdict, [*layouts, new]))
+def predecessor(layouts: list[Layout], new: Layout) -> Layout | None:
+    """Return the layout whose place this one takes."""
+    return next(filter(new.succeeds, layouts), None)
+
+
+def with_layout(layouts: list[Layout], new: Layout) -> list[Layout]:
+    """Return the layouts with this one added, or in the place of its predecessor."""
+    if (old := predecessor(layouts, new)) is None:
+        return [*layouts, new]
+    grown = ("header", "activities", "case_attributes")
+    lists: dict[str, Any] = {name: sorted({*getattr(old, name), *getattr(new, name)}) for name in grown}
+    return [replace(new, **lists) if layout is old else layout for layout in layouts]
