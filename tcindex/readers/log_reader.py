@@ -12,8 +12,9 @@ from typing import TYPE_CHECKING, Any, NamedTuple, TypeGuard
 import polars as pl
 
 from tcindex.errors import Error
-from tcindex.model.events import ACTIVITY, STEP, TIME, Shape
+from tcindex.model.events import ACTIVITY, STEP, TIME, Shape, attribute_column
 from tcindex.model.texts import counted
+from tcindex.model.traces import RESOURCE
 from tcindex.output.progress import progress
 from tcindex.readers.bad_rows import BadRows
 from tcindex.readers.batch import Batch
@@ -52,6 +53,10 @@ class Reading:
     """Its layout as the index remembered it, if it did."""
     shape: Shape = field(default_factory=Shape)
     resource_column: str | None = None
+    decimal_resources: bool = False
+    """Whether it has a resource that is written like `12.0`."""
+    used_zone: bool = False
+    """Whether it has times without an offset."""
     span: list[int] = field(default_factory=list)
     """Its earliest and its latest time."""
     precision: Precision = field(default_factory=Precision)
@@ -62,11 +67,6 @@ class Reading:
     """The bad rows that were left out."""
     all_bad: bool = False
     """Whether it has rows, and every one was skipped. A log without rows is merely empty."""
-
-    @property
-    def zone(self) -> str:
-        """The zone in which its times without an offset were read."""
-        return self.layout.timezone or "UTC"
 
 
 class _Survey(NamedTuple):
@@ -147,6 +147,8 @@ class LogReader:
             times_read = [column for column in events if column.name == TIME or column.name.startswith(STEP)]
             ends = [at for column in times_read for at in (column.min(), column.max()) if isinstance(at, int)]
             reading.span = [pick([*reading.span, *ends]) for pick in (min, max)] if ends else reading.span
+            if table.names_resource and (resources := attribute_column(RESOURCE)) in events:
+                reading.decimal_resources |= events[resources].str.contains(r"^-?[0-9]+\.0+$").any()
             yield events
             progress(f"reading {summary.name}: {summary.rows:,} rows", batch.share)
         self._conclude(reading, maker, activities)
@@ -160,7 +162,8 @@ class LogReader:
     def _learn(self, reading: Reading, times: TimeParser) -> None:
         """Put into the reading what the index is to remember of the flags and the times."""
         options, order = self.options, self._date_order(reading, times)
-        reading.layout = replace(reading.layout, timezone=times.zone, day_first=order)
+        reading.layout = replace(reading.layout, timezone=times.zone, zones=[times.zone or "UTC"], day_first=order)
+        reading.used_zone = times.used_zone
         given = {
             "timezone": options.timezone,
             "timestamp_format": options.timestamp_format,
@@ -215,6 +218,7 @@ class LogReader:
             table.finished(),
             activities=sorted(activities.union(steps.values())),
             case_attributes=sorted(summary.attributes) if table.by_case else [],
+            named_resource=reading.resource_column if table.names_resource else None,
         )
         reading.known, reading.learnt, reading.other_times = table.known, dict(table.learnt), table.other_times
         reading.filtered, reading.precision, reading.incomplete = maker.filtered, maker.precision, maker.incomplete

@@ -6,7 +6,7 @@ from collections.abc import Iterable
 from dataclasses import asdict, replace
 from typing import Any
 
-from tcindex.readers.columns.layouts import Layout, layouts_in, new_layout, predecessor, with_layout
+from tcindex.readers.columns.layouts import Layout, layouts_in, new_layout, predecessor, with_layout, zones_used
 from tcindex.readers.log_reader import Reading
 
 
@@ -30,6 +30,7 @@ def with_reading(remembered: dict[str, Any], reading: Reading, attributes: Itera
         layouts = with_layout(layouts, reading.layout)
     return with_latest_flags(remembered, reading) | {
         "layouts": list(map(asdict, layouts)),
+        "zones": sorted({*zones_used(remembered), reading.layout.zone}),
         "attribute_times": _attribute_times(remembered, reading, attributes),
     }
 

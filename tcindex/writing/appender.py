@@ -11,9 +11,10 @@ import polars as pl
 
 from tcindex.indexing.combining.bucket import Bucket, combine
 from tcindex.indexing.combining.duplicates import StreamHistory
+from tcindex.indexing.combining.resources import may_change, with_resources
 from tcindex.indexing.combining.unchanged import without_unchanged
 from tcindex.indexing.combining.updates import Tally, Update
-from tcindex.indexing.frames import stacked, to_events, to_texts
+from tcindex.indexing.frames import stacked, to_events, to_series, to_texts
 from tcindex.indexing.segments import build_segment, cut_into_segments, without_cases
 from tcindex.indexing.shuffle import load_of
 from tcindex.model import tuning
@@ -29,7 +30,7 @@ from tcindex.writing.merging import segments_to_rebuild
 
 @dataclass(frozen=True)
 class StoredCases:
-    """Cases found in the index. Case k has the label `labels[k]` and is `cases[k]` of `segments[k]`."""
+    """Holds cases found in the index. Case k has the label `labels[k]` and is `cases[k]` of `segments[k]`."""
 
     labels: pl.Series
     segments: Array
@@ -38,7 +39,7 @@ class StoredCases:
 
 
 def stored_cases(snapshot: Snapshot | None, labels: pl.Series) -> StoredCases:
-    """Labels may repeat."""
+    """Fetch the stored cases that have these labels, which may repeat."""
     none = np.zeros(0, np.int64)
     names, segments, cases, frames = [labels.clear()], [none], [none], []
     if snapshot is not None:
@@ -54,7 +55,7 @@ def stored_cases(snapshot: Snapshot | None, labels: pl.Series) -> StoredCases:
 def compared(
     arrived: pl.DataFrame, snapshot: Snapshot | None, update: Update, history: StreamHistory | None = None
 ) -> tuple[StoredCases, Bucket]:
-    """What one bucket would change."""
+    """Return the stored cases of one bucket, and what it would make of them."""
     unchanged = Tally()
     if snapshot is not None:
         arrived = without_unchanged(arrived, update, snapshot, unchanged)
@@ -64,7 +65,39 @@ def compared(
     return stored, bucket
 
 
+def foreseen(buckets: Sequence[Callable[[], pl.DataFrame]], snapshot: Snapshot | None, update: Update) -> Tally:
+    """Count what `Appender.append` would do with these buckets."""
+    tally, retired = Tally(), []
+    for load in buckets:
+        stored, bucket = compared(load(), snapshot, update)
+        bucket.tally.new_cases = bucket.events[CASE].n_unique() - bucket.tally.changed_cases
+        tally.add(bucket.tally)
+        retired.append((stored.segments[bucket.outdated], stored.cases[bucket.outdated]))
+    if snapshot is None or not update.resource_changes:
+        return tally
+    for number, segment in snapshot.segments.items():
+        dead = np.zeros(segment.size, bool) if segment.live is None else ~segment.live
+        for segments, cases in retired:
+            dead[cases[segments == number]] = True
+        tally.add(_resourced(snapshot, number, dead, update)[1].tally)
+    return tally
+
+
+def _resourced(snapshot: Snapshot, number: int, dead: Array, update: Update) -> tuple[Array, Bucket]:
+    """Return the cases of a segment that are not `dead`, and what a newly named resource would make of them."""
+    segment, live = snapshot.segments[number], np.flatnonzero(~dead)
+    if not any(may_change(segment, change) for change in update.resource_changes):
+        live = live[:0]
+    traces = segment.traces(live)
+    events, changed = with_resources(to_events(traces, snapshot.catalog.activities), update.resource_changes)
+    outdated = to_series(traces.labels).is_in(changed.implode()).to_numpy()
+    tally = Tally(changed=len(changed), new_resources=len(changed), changed_cases=int(outdated.sum()))
+    return live, Bucket(events.filter(pl.col(CASE).is_in(changed.implode())), outdated, tally)
+
+
 class Appender:
+    """Applies events to one transaction, and counts what comes of them."""
+
     def __init__(self, change: Transaction) -> None:
         self.change = change
         self.tally = Tally()
@@ -77,7 +110,7 @@ class Appender:
     def append(
         self, buckets: Sequence[Callable[[], pl.DataFrame]], update: Update, history: StreamHistory | None
     ) -> None:
-        """Buckets that change little are indexed together, and with the last, small segments may be merged."""
+        """Store the buckets. Those that change little are indexed together, and may be merged with small segments."""
         waiting: list[pl.DataFrame] = []
         for done, load in enumerate(buckets):
             progress("indexing", (done + 0.5) / len(buckets))
@@ -85,10 +118,23 @@ class Appender:
             if sum(map(load_of, waiting)) > tuning.BUCKET_EVENTS // 4 and len(buckets) > 1:
                 # No name holds the table, so it is freed before the pairs are built.
                 self._store(self._cut(stacked(waiting.pop(0) for _ in range(len(waiting)))))
+        self.give_resources(update)
         self.index_and_merge(stacked(waiting.pop(0) for _ in range(len(waiting))))
 
+    def give_resources(self, update: Update) -> None:
+        """Give a newly named resource to the stored cases that the call has left as they were."""
+        for number in sorted(self.change.old_segments) if update.resource_changes else ():
+            with self.change.snapshot() as snapshot:
+                # Indexing them again would give damaged traces fresh checksums.
+                snapshot.check_sums(number, SOURCE_DATABASES)
+                live, bucket = _resourced(snapshot, number, self.change.dead_cases(snapshot, number), update)
+            if len(cases := live[bucket.outdated]):
+                self.retire(np.full(len(cases), number), cases)
+                self.tally.add(bucket.tally)
+                self._store(self._cut(bucket.events))
+
     def _joined(self, arrived: pl.DataFrame, update: Update, history: StreamHistory | None) -> pl.DataFrame:
-        """The whole traces of the cases that change. Their stored copies are retired."""
+        """Return the whole traces of the cases that change, and retire their stored copies."""
         with self._snapshot() as snapshot:
             stored, bucket = compared(arrived, snapshot, update, history)
         self.retire(stored.segments[bucket.outdated], stored.cases[bucket.outdated])

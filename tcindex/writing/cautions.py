@@ -13,11 +13,22 @@ from tcindex.readers.options import warn
 
 
 def of_changes(tally: Tally) -> Iterator[str]:
+    """Yield the warnings about what the call did to stored events."""
     if tally.conflicts:
         yield (
             f"{counted(tally.conflicts, 'row has', 'rows have')} the case, activity and time of an earlier event, but "
             f"other values in {listed(sorted(tally.conflicting))}, so both are stored. If the export corrects the "
             "earlier one, ingest it again with --replace; a column that changes with every export needs --drop."
+        )
+    if tally.retimed_cases:
+        yield (
+            f"in {counted(tally.retimed_cases, 'case')}, the log lacks a stored event from its own period and has "
+            "another of that activity, so both are stored. If that corrects its time, ingest it again with --replace."
+        )
+    if tally.removed_early:
+        yield (
+            f"--replace-since removes {counted(tally.removed_early, 'stored event')} from before the first row, so the "
+            "export may begin too late. If so, ingest one that reaches back to the time of --replace-since."
         )
     if tally.disagreeing:
         names = sorted(name.removeprefix("case:") for name in tally.disagreeing)
@@ -28,7 +39,7 @@ def of_changes(tally: Tally) -> Iterator[str]:
 
 
 def of_precision(readings: list[Reading], remembered: dict[str, Any]) -> dict[str, Any]:
-    """Warn of activities with only dates beside ones with a time of day, and give what there is to remember."""
+    """Warn of activities with only dates beside ones with a time of day, and return what there is to remember."""
     timed = {name for reading in readings for name in reading.precision.timed}
     earlier, had_times = set(remembered.get("dated", [])) - timed, remembered.get("timed", False)
     dated = {name for reading in readings for name in reading.precision.dated} - timed
@@ -44,7 +55,7 @@ def of_precision(readings: list[Reading], remembered: dict[str, Any]) -> dict[st
 
 
 def of_lone_events(readings: list[Reading], remembered: dict[str, Any]) -> dict[str, Any]:
-    """For an index in which every case has one event."""
+    """Warn of other columns of times, where every case has one event, and return what there is to remember."""
     for reading in readings:
         if reading.other_times:
             warn(

@@ -129,13 +129,14 @@ def _build_all(job: Job, logs: list[Log], client: Any, appender: Appender) -> li
                 if losses > _ALLOWED_LOSSES:
                     raise
                 shuffle.recover(lost.spools)
+    appender.give_resources(update)
     return [file.reading for file in facts]
 
 
 def _store_buckets(
     update: Update, shuffle: ClusterShuffle, appender: Appender, numbers: range, ahead: int
 ) -> Iterator[None]:
-    """Yields after each bucket is stored. Only `ahead` of them are off the workers' disks at a time."""
+    """Store the buckets, and yield after each. Only `ahead` of them are off the workers' disks at a time."""
     change, catalog = appender.change, appender.change.catalog
     waiting = deque(numbers)
     running: deque[tuple[StoredCases, Any]] = deque()

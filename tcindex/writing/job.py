@@ -18,12 +18,13 @@ import polars as pl
 
 from tcindex.errors import Error
 from tcindex.indexing.combining.duplicates import StreamHistory
+from tcindex.indexing.combining.other_zones import refuse_other_zone
 from tcindex.indexing.combining.updates import Tally, Update
 from tcindex.indexing.shuffle import shuffled
 from tcindex.model.changes import Changes
 from tcindex.model.events import ACTIVITY, CASE, SOURCE, STEP, TIME
 from tcindex.model.settings import WantedSettings
-from tcindex.model.texts import is_list
+from tcindex.model.texts import counted, is_list
 from tcindex.model.timing.times import from_micros
 from tcindex.output.files import replacing
 from tcindex.output.progress import progress
@@ -42,7 +43,7 @@ from tcindex.store.disk import files
 from tcindex.store.environment import explaining, snapshot_of
 from tcindex.store.transaction import Transaction, transaction
 from tcindex.writing import cautions
-from tcindex.writing.appender import Appender, compared
+from tcindex.writing.appender import Appender, foreseen
 from tcindex.writing.policy import Policy
 from tcindex.writing.provenance import Recorder
 from tcindex.writing.summary import IngestSummary
@@ -106,11 +107,12 @@ class Job:
         for flag, names in (("--drop", self.options.drop), ("--attribute", self.options.attributes)):
             for name in names if header else ():
                 required(name, header, flag, readings[0].summary.name)
-        return self.policy.update(readings, catalog)
+        return self.policy.update(readings, catalog, streaming=bool(self.history))
 
     def finish(self, change: Transaction, readings: list[Reading], tally: Tally) -> None:
         """Record how the files were read. Skipped rows are saved first: no commit may lose them."""
         catalog = change.catalog
+        refuse_other_zone(tally.zone_matches)
         if self.piped and (tally.removed or tally.changed) and any(reading.shape.steps for reading in readings):
             raise Error("this table would replace stored steps, which a stream cannot. Save it to a file.")
         for reading in readings:
@@ -159,12 +161,9 @@ class Job:
             snapshot_of(self.index) if catalog.segments else nullcontext() as snapshot,
         ):
             buckets = shuffled(previewed(_numbered(self.reader(catalog, logs), logs, readings)), Path(scratch))
-            update = self._update(readings, catalog)
-            for load in buckets:
-                bucket = compared(load(), snapshot, update)[1]
-                bucket.tally.new_cases = bucket.events[CASE].n_unique() - bucket.tally.changed_cases
-                self.tally.add(bucket.tally)
+            self.tally.add(foreseen(buckets, snapshot, self._update(readings, catalog)))
         tally = self.tally
+        refuse_other_zone(tally.zone_matches)
         lone = catalog.event_count + tally.events - tally.removed == catalog.case_count + tally.new_cases
         self._review(readings, tally, catalog.remembered, lone)
         self.readings = readings
@@ -215,8 +214,11 @@ class Job:
             self.require_good_rows(readings)
         learnt = cautions.of_precision(readings, remembered)
         learnt |= cautions.of_lone_events(readings, remembered) if lone and not self.history else {}
+        last_log = readings[max(len(readings) - self.case_tables - 1, 0)].summary
         for text in cautions.of_changes(tally) if not self.tally.conflicts or tally is self.tally else ():
-            warn(readings[max(len(readings) - self.case_tables - 1, 0)].summary, text)
+            warn(last_log, text)
+        if tally.new_resources:
+            note(last_log, f"the named resource also applies to {counted(tally.new_resources, 'stored event')}")
         said = {text for reading in self.readings for text in reading.summary.warnings}
         for reading in readings:
             if reading.all_bad and not self.history:

@@ -6,9 +6,9 @@ from dataclasses import dataclass
 from datetime import date
 
 from tcindex.errors import Error, listed, shown
-from tcindex.indexing.combining.updates import Update
+from tcindex.indexing.combining.updates import ResourceChange, Update, ZoneChange
 from tcindex.model.timing.times import EARLIEST, parse_instant, parse_zone
-from tcindex.readers.columns.layouts import Layout, layouts_in
+from tcindex.readers.columns.layouts import Layout, layouts_in, zones_used
 from tcindex.readers.log_reader import Reading
 from tcindex.store.catalog import Catalog
 
@@ -30,7 +30,7 @@ class Policy:
     def replaces(self) -> bool:
         return self.replace or self.replace_since is not None
 
-    def update(self, readings: list[Reading], catalog: Catalog) -> Update:
+    def update(self, readings: list[Reading], catalog: Catalog, streaming: bool) -> Update:
         """Return what these readings ask of the stored events."""
         remembered = catalog.remembered
         logs, layouts = [reading for reading in readings if not reading.of_cases], layouts_in(remembered)
@@ -45,24 +45,29 @@ class Policy:
             theirs.update(catalog.activities)
         from_cases = remembered.get("listed", [])
         inherited = {name for layout in (others if self.replaces else layouts) for name in layout.case_attributes}
-        firsts = [reading.span[0] for reading in logs if reading.span]
+        timed = [reading for reading in logs if reading.span]
+        periods = {(reading.span[0], reading.span[1]) for reading in timed if reading.shape.kind == "events"}
         return Update(
             shapes=[reading.shape for reading in readings],
             keep_duplicates=self.keep_duplicates,
             append=self.append,
             since=self._since(logs),
-            earliest=min(firsts, default=None) if self.replace else None,
+            whole=self.replace,
+            earliest=min((reading.span[0] for reading in timed), default=None),
+            periods=[] if streaming else sorted(periods),
             spared=sorted(theirs - given),
             incomplete=sorted({case for reading in logs for case in reading.incomplete}),
             inherited=sorted({*inherited, *from_cases}),
             listed=from_cases,
+            zone_changes=[] if self.keep_duplicates and not self.replaces else _zone_changes(logs, catalog, streaming),
+            resource_changes=_resource_changes(logs, catalog),
         )
 
     def _since(self, logs: list[Reading]) -> int | None:
         """Return the time from which cases are replaced. Without an offset, it is in the zone of the logs."""
         if self.replace_since is None:
             return EARLIEST if self.replace else None
-        zones = sorted({reading.zone for reading in logs if reading.summary.rows}) or ["UTC"]
+        zones = sorted({reading.layout.zone for reading in logs if reading.summary.rows}) or ["UTC"]
         instants = {parse_instant(self.replace_since, parse_zone(zone)) for zone in zones}
         if len(instants) > 1:
             raise Error(
@@ -70,6 +75,44 @@ class Policy:
                 "Give it an offset, such as +01:00 or Z."
             )
         return instants.pop()
+
+
+def _zone_changes(logs: list[Reading], catalog: Catalog, streaming: bool) -> list[ZoneChange]:
+    """Return the other zones in which the events of these logs may have been read before."""
+    sources: dict[tuple[str, str, bool], list[int]] = {}
+    for number, reading in enumerate(logs, 1):
+        known, zone = reading.known, reading.layout.zone
+        formers = known.zones if known else zones_used(catalog.remembered)
+        if known and streaming:
+            # A stream's batches are too small to tell a coincidence, so only its first is compared.
+            formers = [known.zone]
+        for former in formers:
+            if parse_zone(former) != parse_zone(zone):
+                direct = reading.used_zone and known is not None and former == known.zone
+                sources.setdefault((zone, former, direct), []).append(number)
+    return [ZoneChange(tuple(numbers), *change) for change, numbers in sources.items()]
+
+
+def _resource_changes(logs: list[Reading], catalog: Catalog) -> list[ResourceChange]:
+    """Return a change for each stored attribute that is newly named as the resource of a layout."""
+    changes = []
+    for reading in logs:
+        named, known = reading.layout.named_resource, reading.known
+        if named is None or named not in catalog.attributes or (known and known.named_resource == named):
+            continue
+        of_case = reading.shape.kind == "steps"
+        others = {name for layout in layouts_in(catalog.remembered) if layout != known for name in layout.activities}
+        own = {*reading.layout.activities, *(known.activities if known else ())}
+        change = ResourceChange(
+            named,
+            former=[name for name in catalog.resource_columns if name != named and name in reading.shape.attributes],
+            activities=sorted(reading.shape.steps.values() if of_case else own | (set(catalog.activities) - others)),
+            of_case=of_case,
+            whole_numbers=not any(log.decimal_resources for log in logs),
+        )
+        if change not in changes:
+            changes.append(change)
+    return changes
 
 
 def _refuse_renaming(reading: Reading, layouts: list[Layout]) -> None:

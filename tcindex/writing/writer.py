@@ -66,7 +66,7 @@ class Writer:
         )
         remembered = self._job.stored_catalog().remembered
         layout = recall(layouts_in(remembered), XES_NAMES[:3]) or new_layout(remembered)
-        self._zone = parse_zone(timezone or layout.timezone or "UTC")
+        self._zone = parse_zone(timezone or layout.zone)
         self._batch_size = batch_size
         self._buffer: SortedList[_Row] = SortedList()
         self._lock = threading.RLock()

@@ -40,3 +40,58 @@ def test_a_dropped_column_and_the_values_of_the_case_do_not_tell_events_apart():
     assert ingest(HEAD + ",exported,amount", "a,Pay,@03,friday,5", drop="exported").enriched == 1
     assert ingest(HEAD + ",amount,room", "a,Pay,@03,5,r").enriched == 1
     assert traces("amount", "room", "case:owner") == {"a": ["Pay 03 00:00 5 r ann"]}
+
+
+WEEK = ["a,Open,@03 09:00", "a,Resolve,@03 10:00", "b,Open,@03 09:00", "b,Resolve,@03 11:00", "c,Open,@03 12:00"]
+
+
+@pytest.mark.parametrize("flags", [{}, {"dry_run": True}, {"replace_since": "2025-03-10"}])
+def test_a_corrected_time_is_added_with_a_warning_that_counts_the_cases(flags):
+    ingest(HEAD, *WEEK)
+    corrected = HEAD, WEEK[0], "a,Resolve,@13 10:00", WEEK[2], "b,Resolve,@03 10:30", WEEK[4], "c,Resolve,@04 09:00"
+    with pytest.warns(match="in 2 cases.*--replace"):
+        assert ingest(*corrected, **flags).changes.events_added == 3
+    ingest(*corrected, replace=True)
+    assert traces()["a"] == ["Open 03 09:00", "Resolve 13 10:00"]
+
+
+def test_a_corrected_date_of_one_of_two_equal_events_is_noticed():
+    ingest(HEAD, "a,Pay,@03", "a,Pay,@03")
+    with pytest.warns(match="in 1 case"):
+        ingest(HEAD, "a,Pay,@03", "a,Pay,@04")
+
+
+@pytest.mark.parametrize(
+    "rows",
+    [
+        pytest.param(["a,Call,@02 09:00", "a,Call,@03 09:00", "a,Call,@04 09:00"], id="an overlapping window"),
+        pytest.param(["a,Call,@01 10:00", "a,Call,@04 09:00"], id="late events and no repeat"),
+        pytest.param(["a,Call,@01 09:00", "a,Pay,@04 09:00"], id="another activity"),
+        pytest.param(["b,Call,@01 09:00", "a,Call,@04 09:00"], id="a repeat in another case"),
+    ],
+)
+def test_ordinary_exports_are_no_corrections(rows):
+    ingest(HEAD, "a,Call,@01 09:00", "a,Call,@02 09:00", "a,Call,@03 09:00", "b,Call,@01 09:00")
+    assert ingest(HEAD, *rows).files[0].warnings == []
+
+
+def test_an_event_between_two_files_or_of_another_source_is_not_lacking():
+    ingest(HEAD + ",card", "a,Pay,@01 09:00,1", "a,Pay,@10 09:00,2", name="first.csv")
+    ingest(HEAD + ",bank", "a,Pay,@05 09:00,3")
+    ingest(HEAD + ",card", "a,Pay,@15 09:00,4")
+    ingest(HEAD + ",card", "a,Pay,@20 09:00,5", name="third.csv", dry_run=True)
+    summary = tcindex.ingest(["first.csv", "third.csv"])
+    assert (summary.events, summary.files[1].warnings) == (1, [])
+
+
+@pytest.mark.parametrize("dry_run", [False, True])
+def test_replace_since_warns_of_an_export_that_begins_too_late(dry_run):
+    ingest(HEAD, "a,Open,@01 09:00", "a,Call,@05 10:00", "a,Call,@05 11:00", "a,Pay,@06 09:00", "b,Call,@05 10:00")
+    with pytest.warns(match="removes 2 stored events.*may begin too late"):
+        summary = ingest(HEAD, "a,Pay,@06 09:00", replace_since="2025-03-05", dry_run=dry_run)
+    assert summary.changes.events_removed == 2
+
+
+def test_replace_since_removes_events_after_the_first_row_without_a_warning():
+    ingest(HEAD, "a,Open,@01 09:00", "a,Call,@05 10:00", "a,Pay,@06 09:00")
+    assert ingest(HEAD, "b,Open,@04 09:00", "a,Pay,@06 09:00", replace_since="2025-03-05").changes.events_removed == 1

@@ -32,6 +32,13 @@ def test_a_known_layout_keeps_its_zone_and_a_new_one_starts_with_the_latest():
     }
 
 
+def test_a_table_that_has_lost_its_resource_column_keeps_its_zone():
+    ingest(HEAD + ",who", "a,Open,@03 09:00,ann", resource="who")
+    scans("b,@05 09:00", timezone="Asia/Tokyo")
+    ingest(HEAD, "a,Pay,@04 09:00")
+    assert traces()["a"] == ["Open 03 09:00", "Pay 04 09:00"]
+
+
 def test_tables_with_the_same_columns_and_other_steps_keep_their_own_zones():
     ingest("doc,made", "a,@01 09:00", case="doc", step="Order=made")
     ingest("doc,made", "a,@02 09:00", case="doc", step="Ship=made", timezone="Asia/Tokyo")
@@ -63,7 +70,7 @@ def test_replace_since_is_in_the_zone_of_the_layout():
     scans("b,@05 09:00", timezone="Asia/Tokyo", name="scans.csv")
     ingest(HEAD, "a,Ship,@02 00:10", replace_since="2025-03-02")
     assert traces()["a"] == ["Open 01 23:30", "Ship 02 00:10"]
-    with pytest.raises(tcindex.Error, match="'Asia/Tokyo', 'UTC'.*offset"):
+    with pytest.raises(tcindex.Error, match=r"'Asia/Tokyo', 'UTC'.*offset"):
         tcindex.ingest(["log.csv", "scans.csv"], replace_since="2025-03-02")
 
 

@@ -214,3 +214,29 @@ def test_a_failed_ingest_leaves_no_plugin(client):
     finally:
         client.run(move, home, workers=[worker])
     assert plugins() == before and not left_on_disk(client)
+
+
+def test_ingests_that_contradict_the_index(client):
+    head = "case,activity,timestamp,Touched\n"
+    rows = [f"{case},{step},2025-03-03 {hour}:00,{case % 2}\n" for case in range(8) for step, hour in ("A8", "B9")]
+    Path("all.csv").write_text(head + "".join(rows))
+    Path("one.csv").write_text(head + rows[0] + "0,B,2025-03-04 09:00,0\n")
+    Path("late.csv").write_text(head + rows[3])
+    Path("bank.csv").write_text("case,activity,timestamp,bank\n2,A,2025-03-03 8:00,70\n")
+    changes = []
+    for index, on in (("local", None), ("spread", client)):
+        with tuned({"BUCKET_EVENTS": 5}):
+            tcindex.ingest("all.csv", index)
+            with pytest.raises(tcindex.Error, match="16 events of it as read in UTC"):
+                tcindex.ingest("all.csv", index, client=on, timezone="America/New_York")
+            tcindex.ingest("all.csv", index, client=on, timezone="America/New_York", replace=True)
+            with pytest.warns(match="in 1 case.*--replace"):
+                changes.append(tcindex.ingest("one.csv", index, client=on, resource="Touched").changes)
+            with pytest.warns(match="may begin too late"):
+                tcindex.ingest("late.csv", index, client=on, replace_since="2025-03-01")
+            with pytest.warns(match="'Touched', 'bank'"):
+                tcindex.ingest("bank.csv", index, client=on)
+    assert changes[0] == changes[1] and changes[1].events_changed == 16
+    with tcindex.open("spread") as opened:
+        assert opened.check({"pattern": "four_eyes", "source": "A", "target": "B"})[0].cases == list("0234567")
+    assert_same_as_local()

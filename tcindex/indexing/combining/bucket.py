@@ -13,12 +13,15 @@ from tcindex.indexing.combining.case_tables import CaseTable, case_tables, from_
 from tcindex.indexing.combining.corrections import corrected
 from tcindex.indexing.combining.differences import difference
 from tcindex.indexing.combining.duplicates import StreamHistory, merged
+from tcindex.indexing.combining.other_zones import shifted_events
 from tcindex.indexing.combining.replacing import (
     refuse_earlier_correction,
     refuse_partial_export,
     refuse_second_visit,
     replaced,
 )
+from tcindex.indexing.combining.resources import with_resources
+from tcindex.indexing.combining.retimed import count_retimed_cases
 from tcindex.indexing.combining.updates import Tally, Update
 from tcindex.indexing.frames import stacked
 from tcindex.model.arrays import Array
@@ -43,6 +46,7 @@ def combine(
     update: Update,
     history: StreamHistory | None = None,
 ) -> Bucket:
+    """Work out what the stored cases and the arriving rows become together."""
     tally = Tally()
     tables = list(case_tables(arrived, update.shapes, tally))
     rows, mended = _event_rows(arrived, update.shapes), stored_labels.clear()
@@ -52,7 +56,9 @@ def combine(
         stored, mended = corrected(stored, rows, former)
     if len(mended):
         log.warning(f"correcting stored events that an earlier version read differently: {len(mended):,}")
-    draft = _Draft(stored, update, tally, history)
+    resourced, with_new_resource = with_resources(stored, update.resource_changes)
+    tally.new_resources = len(with_new_resource)
+    draft = _Draft(resourced, update, tally, history)
     draft.apply(rows, [table for table in tables if table.steps])
     for table in tables:
         if not table.steps:
@@ -62,7 +68,7 @@ def combine(
 
     events, fresh = draft.events, pl.col(SOURCE) > 0
     changed, added = stored_labels.clear(), events.filter(fresh) if stored.height else events
-    revised = stored_labels.filter(stored_labels.is_in(pl.concat([changed, *draft.revised]).implode()))
+    revised = stored_labels.filter(stored_labels.is_in(pl.concat([with_new_resource, *draft.revised]).implode()))
     if len(revised):
         inside = _among(revised)
         changed, more, substitutes, tally.removed = difference(stored.filter(inside), events.filter(inside))
@@ -80,7 +86,7 @@ def combine(
 
 
 class _Draft:
-    """The cases as they are becoming. `revised` has those in which more may have happened than new events."""
+    """Holds the cases as they are becoming. `revised` has those in which more may have happened than new events."""
 
     def __init__(self, stored: pl.DataFrame, update: Update, tally: Tally, history: StreamHistory | None) -> None:
         self.events = self._stored = stored
@@ -93,7 +99,9 @@ class _Draft:
         rows, steps = rows.drop_nulls(TIME), stacked(table.events for table in tables)
         steps = steps.unique(KEY, keep="first", maintain_order=True) if len(tables) > 1 else steps
         self._tally.read += rows.height + steps.height
-        substitutes, gone = [], self._scope(cases, tables)
+        self._tally.retimed_cases += count_retimed_cases(self._stored, rows, self._update)
+        shifted = shifted_events(self._stored, [rows, steps], self._update, self._tally)
+        substitutes, gone = [], self._scope(cases, tables, shifted)
         if gone is not None:
             substitutes, steps = [steps.filter(gone)], steps.filter(~gone)
             if self._update.since is not None:
@@ -116,8 +124,8 @@ class _Draft:
             self.events = with_values(self.events, values.filter(~_among(incomplete)).drop(spared, strict=False), since)
         self.revised.append(table.cases)
 
-    def _scope(self, cases: list[pl.Series], tables: list[CaseTable]) -> pl.Expr | None:
-        """Which events are replaced, if any can be."""
+    def _scope(self, cases: list[pl.Series], tables: list[CaseTable], shifted: pl.DataFrame) -> pl.Expr | None:
+        """Return which events are replaced, if any can be. The `shifted` ones arrive again, read in another zone."""
         update, stored = self._update, self._stored
         if stored.is_empty() or (update.since is None and (update.append or not tables)):
             return None
@@ -128,15 +136,19 @@ class _Draft:
         if update.since is not None:
             gone = held & complete & (pl.col(TIME) >= update.since) & ~pl.col(ACTIVITY).is_in(update.spared)
             if update.earliest is not None:
-                # A row of steps is its case's whole state, so it cannot be partial.
-                steps = [name for table in tables for name in table.steps]
-                refuse_partial_export(stored.filter(gone & ~pl.col(ACTIVITY).is_in(steps)), update.earliest)
+                early = stored.filter(gone & (pl.col(TIME) < update.earliest)).join(shifted, KEY, "anti")
+                if update.whole:
+                    # A row of steps is its case's whole state, so it cannot be partial.
+                    steps = [name for table in tables for name in table.steps]
+                    refuse_partial_export(early.filter(~pl.col(ACTIVITY).is_in(steps)), update.earliest)
+                else:
+                    self._tally.removed_early += early.height
             for table in tables:
-                refuse_earlier_correction(stored, table, update.since)
+                refuse_earlier_correction(stored, table, update.since, self._tally)
             return gone
         scopes = [_among(table.cases) & complete & pl.col(ACTIVITY).is_in(table.steps) for table in tables]
         for table, scope in zip(tables, scopes, strict=True):
-            refuse_second_visit(stored.filter(scope), table)
+            refuse_second_visit(stored.filter(scope), table, self._tally)
         return reduce(pl.Expr.__or__, scopes)
 
     def _merged(self, stored: pl.DataFrame, rows: pl.DataFrame) -> tuple[pl.DataFrame, pl.DataFrame]:
@@ -147,7 +159,7 @@ class _Draft:
         return stored, rows
 
     def _inherit(self, own: set[str]) -> None:
-        """New events get the attributes of their case. An appended row keeps its `own`, blanks too."""
+        """Give new events the attributes of their case. An appended row keeps its `own`, blanks too."""
         update, events = self._update, self.events
         names = [name for name in map(attribute_column, update.inherited) if name in self._stored]
         if not (names := [name for name in names if not (update.append and name in own)]) or events.is_empty():
@@ -160,7 +172,7 @@ class _Draft:
 
 
 def _event_rows(arrived: pl.DataFrame, shapes: list[Shape]) -> pl.DataFrame:
-    """The rows that are events, in the order that their equal times are to keep."""
+    """Return the rows that are events, in the order that their equal times are to keep."""
     rows = from_sources(arrived, [n for n, shape in enumerate(shapes, 1) if shape.kind == "events"], shapes)
     if any(shape.order or shape.backwards for shape in shapes):
         files = rows.partition_by(SOURCE, as_dict=True)

@@ -29,14 +29,14 @@ def difference(before: pl.DataFrame, after: pl.DataFrame) -> Difference:
     paired = []
     for columns in (["print"], KEY, KEY[:2]):
         old, new = (events.select(columns).hash_rows().to_numpy() for events in (before, after))
-        unpaired = _surplus(new, old)
+        unpaired = surplus(new, old)
         paired.append(after.filter(~unpaired))
-        before, after = before.filter(_surplus(old, new)), after.filter(unpaired)
+        before, after = before.filter(surplus(old, new)), after.filter(unpaired)
     return Difference(cases, after, pl.concat(paired[1:]), before.height)
 
 
 def _traces(events: pl.DataFrame) -> pl.DataFrame:
-    """A fingerprint of each case."""
+    """Return a fingerprint of each case."""
     if events.is_empty():
         return events.select(CASE, "print")
     labels, lengths, order = sort_by_case(events)
@@ -45,8 +45,8 @@ def _traces(events: pl.DataFrame) -> pl.DataFrame:
     return pl.DataFrame({CASE: labels, "print": prints})
 
 
-def _surplus(keys: Array, others: Array) -> Array:
-    """A mask of the keys that are left once each of the others has taken one of its equals, the first ones first."""
+def surplus(keys: Array, others: Array) -> Array:
+    """Return a mask of the keys that are left once each of the others has taken the first free one that equals it."""
     order, others = np.argsort(keys, kind="stable"), np.sort(others)
     ordered, left = keys[order], np.zeros(len(keys), bool)
     copy = np.arange(len(keys)) - ordered.searchsorted(ordered)

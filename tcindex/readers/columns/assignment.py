@@ -14,7 +14,7 @@ from tcindex.errors import Error, listed, shown
 from tcindex.readers.batch import Batch, tidied
 from tcindex.readers.columns.choice import choose_columns, column_named_for
 from tcindex.readers.columns.compounds import joined, required, resolved
-from tcindex.readers.columns.layouts import RELATED, Layout, layouts_in, nearest, predecessor, recall
+from tcindex.readers.columns.layouts import RELATED, Layout, earlier_form, layouts_in, nearest, recall
 from tcindex.readers.columns.roles import FLAGS, POSSIBLE, REQUIRED, rank
 from tcindex.readers.columns.steps import guess_case, guess_steps, has_some_times, names_cases
 from tcindex.readers.columns.time_columns import JOIN, parts_of
@@ -84,8 +84,7 @@ class Assignment:
         if grown or any(columns[name].count() for name in self._blank):
             self._choose(self._for_roles(columns), first)
         if first and not self.of_cases:
-            layouts = layouts_in(self._remembered)
-            self.known = predecessor(layouts, self.finished()) or recall(layouts, self._header)
+            self.known = earlier_form(layouts_in(self._remembered), self.finished())
         return batch, columns
 
     def finished(self) -> Layout:
@@ -102,6 +101,12 @@ class Assignment:
         if self.layout.order is None and _SORTING in self._header.keys() - self._dropped():
             return _SORTING
         return self.layout.order
+
+    @property
+    def names_resource(self) -> bool:
+        """Whether a flag names the resource, now or for earlier files of this layout."""
+        earlier = self.known.columns.get("resource") if self.known else None
+        return "resource" in self._options.columns or earlier in self._header
 
     @property
     def dropped_names(self) -> set[str]:
@@ -214,6 +219,10 @@ class Assignment:
         given = {role: self._named()[role] for role in self._options.columns} if first else self.summary.columns
         remembered = {**self._remembered, "columns": self.layout.columns}
         roles, learnt = choose_columns(columns, given, remembered, self._stored_attributes, self.summary)
+        # The stored events of every layout have the column that was named as their resource, so new ones do too.
+        named = self._remembered.get("columns", {}).get("resource")
+        if "resource" not in roles and named in columns and named not in roles.values():
+            roles["resource"] = named
         self.summary.columns = roles
         if first:
             self.learnt = learnt

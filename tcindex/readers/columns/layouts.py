@@ -31,12 +31,19 @@ class Layout:
     timezone: str | None = None
     """The zone that it was last read in. None is UTC by default."""
     day_first: DateOrder = None
+    named_resource: str | None = None
+    """The attribute that was named as the resource, and that the stored events have as theirs too."""
     needs: list[str] = field(default_factory=list)
     """A file that has these columns is of this layout."""
     # The rest grows with every file.
     header: list[str] = field(default_factory=list)
     activities: list[str] = field(default_factory=list)
     case_attributes: list[str] = field(default_factory=list)
+    zones: list[str] = field(default_factory=list)
+
+    @property
+    def zone(self) -> str:
+        return self.timezone or "UTC"
 
     def fits(self, header: Collection[str]) -> bool:
         # A history may repeat each case's steps beside its events.
@@ -62,13 +69,18 @@ class Layout:
 
 def layouts_in(remembered: Mapping[str, Any]) -> list[Layout]:
     # A layout from format 2 has no zone or date order of its own, and goes by those of the index.
-    of_index = asdict(new_layout(remembered))
+    of_index = asdict(new_layout(remembered)) | {"zones": zones_used(remembered)}
     return [Layout(**of_index | record) for record in remembered.get("layouts", [])]
 
 
 def new_layout(remembered: Mapping[str, Any]) -> Layout:
     """Return what a new layout starts with: the latest zone and date order."""
     return Layout(timezone=remembered.get("timezone"), day_first=remembered.get("day_first"))
+
+
+def zones_used(remembered: Mapping[str, Any]) -> list[str]:
+    """Return the zones that any log may have been read in. An index in an older format knows only the latest."""
+    return sorted({"UTC", new_layout(remembered).zone, *remembered.get("zones", [])})
 
 
 def recall(layouts: list[Layout], header: Collection[str]) -> Layout | None:
@@ -90,10 +102,16 @@ def predecessor(layouts: list[Layout], new: Layout) -> Layout | None:
     return next(filter(new.succeeds, layouts), None)
 
 
+def earlier_form(layouts: list[Layout], new: Layout) -> Layout | None:
+    """Return the layout that a file is of, be it read with other flags now or without its column of resources."""
+    resources = [layout.columns["resource"] for layout in layouts if "resource" in layout.columns]
+    return predecessor(layouts, new) or recall(layouts, new.header) or recall(layouts, [*new.header, *resources])
+
+
 def with_layout(layouts: list[Layout], new: Layout) -> list[Layout]:
     """Return the layouts with this one added, or in the place of its predecessor."""
     if (old := predecessor(layouts, new)) is None:
         return [*layouts, new]
-    grown = ("header", "activities", "case_attributes")
+    grown = ("header", "activities", "case_attributes", "zones")
     lists: dict[str, Any] = {name: sorted({*getattr(old, name), *getattr(new, name)}) for name in grown}
     return [replace(new, **lists) if layout is old else layout for layout in layouts]

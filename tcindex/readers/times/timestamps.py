@@ -60,7 +60,7 @@ _REWRITES = (
 
 
 class Unsettled(Error):
-    """The rows so far do not tell how to read the times, such as whether the day or the month comes first."""
+    """Says that the rows so far do not tell how to read the times, such as whether the day comes first."""
 
 
 class TimeParser:
@@ -72,12 +72,14 @@ class TimeParser:
         self.zone = zone
         self.day_first = day_first
         self.fallback: Callable[[], bool | None] = lambda: None
+        self.used_zone = False
+        """Whether any time so far had no offset."""
         self._order_given = day_first is not None
         self._kinds: dict[str, str | None] = {}
         self._shift = 0
 
     def parse(self, column: pl.Series, name: str) -> pl.Series:
-        """Null where the value is missing or is no time."""
+        """Return each time in microseconds, or null where the value is missing or is no time."""
         if column.dtype == pl.Date or isinstance(column.dtype, pl.Datetime):
             micros = self._typed(column.cast(pl.Datetime("us")) if column.dtype == pl.Date else column)
         else:
@@ -85,7 +87,7 @@ class TimeParser:
         return micros.set(~micros.is_between(EARLIEST, LATEST).fill_null(True), None)
 
     def parse_shifted(self, column: pl.Series, name: str, days: int) -> pl.Series:
-        """The same times of day, so many days later. On a local clock, a day need not be 24 hours."""
+        """Return the same times of day, so many days later. On a local clock, a day need not be 24 hours."""
         shifted = copy(self)
         shifted._shift = days * DAY
         written, moved = self.parse(column, name), shifted.parse(column, name)
@@ -148,7 +150,7 @@ class TimeParser:
         return parsed.dt.epoch("us") if "%s" in native else self._typed(parsed)
 
     def _written(self, values: pl.Series, name: str) -> pl.Series:
-        """The ISO form of the first value is read quickly; whatever it leaves, by the general pattern."""
+        """Read the values in the ISO form of the first one quickly, and the rest by the general pattern."""
         micros = pl.repeat(None, len(values), dtype=pl.Int64, eager=True)
         rest, left = None, values
         # Whole seconds take a seventh of the time, so they get a turn of their own.
@@ -178,7 +180,7 @@ class TimeParser:
         return self._localised(local.set(~unzoned, None)).zip_with(unzoned, local - parts["offset"])
 
     def _settle(self, readings: dict[str, DateReadings], values: pl.Series, dates: pl.Series, name: str) -> bool:
-        """Whether the day comes first. Dates that contradict the order in force become bad rows."""
+        """Tell whether the day comes first. Dates that contradict the order in force become bad rows."""
         open_dates = {date: reading for date, reading in readings.items() if reading.day_first != reading.month_first}
         if not self._order_given and _may_start_with_year(readings):
             raise Error(
@@ -205,11 +207,12 @@ class TimeParser:
         return self.day_first
 
     def _localised(self, local: pl.Series) -> pl.Series:
+        self.used_zone |= local.count() > 0
         return localised(local + self._shift if self._shift else local, self.zone, self.summary)
 
 
 def dates_and_clocks(values: pl.Series) -> tuple[pl.DataFrame, dict[str, DateReadings]]:
-    """Each value's date, clock and offset, and the readings of each valid date."""
+    """Return each value's date, clock and offset, and the readings of each valid date."""
     parts, readings = _read_in_halves(values)
     if len(rest := parts["date"].is_null().arg_true()):
         again, more = _read_whole(values.gather(rest))
@@ -218,7 +221,7 @@ def dates_and_clocks(values: pl.Series) -> tuple[pl.DataFrame, dict[str, DateRea
 
 
 def _read_in_halves(values: pl.Series) -> tuple[pl.DataFrame, dict[str, DateReadings]]:
-    """Dates repeat, and so do clocks, so each distinct one is read once. The date is null where this does not serve."""
+    """Read each distinct date and clock once, since both repeat. The date is null where this does not serve."""
     mark = "T" if values.head(1).str.contains("[0-9]T[0-9]").all() else " "
     halves = values.str.splitn(mark, 2).struct.rename_fields(["left", "right"]).struct.unnest()
     halves = halves.with_columns(pl.col("right").fill_null("0:00"))
@@ -247,7 +250,7 @@ def _read_whole(values: pl.Series) -> tuple[pl.DataFrame, dict[str, DateReadings
 
 
 def _clocks(parts: pl.DataFrame) -> pl.DataFrame:
-    """Each date with its time of day and its zone's offset in microseconds, which are null where invalid."""
+    """Return each date with its time of day and its zone's offset in microseconds, which are null where invalid."""
     offsets = mapped(parts["zone"], {zone: read_offset(zone) for zone in parts["zone"].drop_nulls().unique()})
     hour, minute, second = (pl.col(unit).cast(pl.Int64).fill_null(0) for unit in ("hour", "minute", "second"))
     fraction = pl.col("fraction").fill_null("0").str.head(6).str.pad_end(6, "0").cast(pl.Int64)
@@ -271,7 +274,7 @@ def _rewritten(text: pl.Series, rewrites: tuple[tuple[str, str], ...]) -> pl.Ser
 
 
 def _taken_apart(text: pl.Series) -> tuple[pl.DataFrame, dict[str, DateReadings]]:
-    """The fields of each time, and the readings of each valid date."""
+    """Return the fields of each time, and the readings of each valid date."""
     parts = text.str.extract_groups(_GENERAL).struct.unnest()
     dates = parts["date"] + (" " + parts["year"]).fill_null("")
     # A clock that was not split off makes every value distinct, and is not worth reading one by one.
