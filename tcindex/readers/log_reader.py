@@ -274,6 +274,7 @@ class LogReader:
         if (own := self._survey(source).day_first) is not None:
             return own
         others = list(map(self._survey, self.companions))
+        earlier: DateOrder
         if table.known and table.known.day_first is not None:
             earlier, borrowed = table.known.day_first, False
             others = [other for other in others if other.known == table.known]
