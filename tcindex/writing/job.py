@@ -264,7 +264,8 @@ def name_of(source: Log) -> str:
 def find_logs(inputs: Any, cases: Any, job: Job) -> list[Log]:
     """Return the logs of one call, with the tables of cases last."""
     logs, tables = _listed(inputs, job, job.options.query), _listed(cases, job, None)
-    if job.options.query is not None:
+    # A server runs a query also where none is given: it reads its one table or view.
+    if job.options.query is not None or any(isinstance(log, Source) and log.format == "spool" for log in logs):
         logs = _queried_in_own_zone(logs, job)
     if not logs and not (tables and job.stored_catalog().segments):
         raise Error(f"there is nothing to ingest. Pass at least one file or table{' of events' * bool(tables)}.")

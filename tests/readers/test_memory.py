@@ -74,6 +74,16 @@ def test_replace_since_is_in_the_zone_of_the_layout():
         tcindex.ingest(["log.csv", "scans.csv"], replace_since="2025-03-02")
 
 
+def test_a_query_runs_in_the_zone_of_the_layout_that_it_gives():
+    query = "select id as ticket, activity, cast(time as timestamptz) as timestamp from log"
+    ingest("id,activity,time", "a,Open,@03 09:00", query=query, timezone="Europe/Paris")
+    scans("b,@05 09:00", timezone="Asia/Tokyo")
+    ingest("id,activity,time", "a,Open,@03 09:00", "a,Pay,@04 09:00", query=query)
+    assert traces()["a"] == ["Open 03 08:00", "Pay 04 08:00"]
+    with pytest.raises(tcindex.Error, match="2 events of it as read in Europe/Paris"):
+        tcindex.ingest("log.csv", query=query, timezone="UTC")
+
+
 def test_a_writer_keeps_its_zone():
     for day, zone in ((3, "Europe/Paris"), (4, None)):
         with tcindex.Writer(timezone=zone) as writer:
