@@ -27,6 +27,7 @@ PARTS = {
     for part in (
         large.real_size,
         large.waits,
+        large.data_checks,
         duties.duties,
         queries.scans,
         queries.audit,

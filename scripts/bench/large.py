@@ -8,6 +8,7 @@ TCINDEX_BENCH_COPIES makes smaller logs, for a trial.
 import os
 import re
 import statistics
+import sys
 from collections import defaultdict
 from collections.abc import Callable
 from functools import cached_property, partial
@@ -59,6 +60,13 @@ _TARGETS = {
 }
 _DEADLINES = 40
 _FEW_CASES = 20_000
+_WITHOUT_DATA_CHECKS = """
+from tcindex.cli.main import main
+from tcindex.reports import notes
+notes.check_log = lambda *_: notes.LogChecks(None, None, None, [])
+notes.find_blanks = notes.count_tied = lambda rules, _: [None] * len(rules)
+main()
+"""
 
 
 class Variant(NamedTuple):
@@ -202,6 +210,21 @@ def require_same(results: list[tcindex.Result], scanned: list[pl.Series], labels
 def _digest(labels: pl.Series) -> tuple[int, int]:
     """The same in any order."""
     return len(labels), int(labels.hash().to_numpy().sum())
+
+
+def data_checks(logs: list[Log], folder: Path, report: Report) -> None:
+    """Time `tcindex check` as a whole process, beside the same with the data checks taken out."""
+    large = Large(named(logs, "rtfmp"))
+    for kind in _TARGETS:
+        arguments = ("check", large.plain_file(kind), "--index", large.index, "--exit-zero")
+        bare, whole = medians(
+            process(sys.executable, "-P", "-c", _WITHOUT_DATA_CHECKS, *arguments),
+            process(*COMMAND, *arguments),
+            runs=15,
+        )
+        cells = {"Rules": kind.title(), "Without": seconds(bare), "With": seconds(whole), "Cost": factor(whole / bare)}
+        report.row(f"The data checks in `tcindex check`, on {large.title}", cells)
+        report.target(f"`tcindex check` with the data checks over without, {kind}", whole / bare, 1.1)
 
 
 def waits(logs: list[Log], folder: Path, report: Report) -> None:

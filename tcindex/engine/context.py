@@ -74,10 +74,9 @@ class Context:
         ends = [at for segment in self.segments.values() for at in segment.span]
         return np.array((ends or [0]) if self.now is None else [*ends, self.now])
 
-    @lazy
-    def time_style(self) -> TimeStyle:
-        """How the log's own times were read, and so how those in its attributes are."""
-        return TimeStyle.remembered(self.catalog.remembered, self.parameters.time_reader)
+    def time_style(self, name: str) -> TimeStyle:
+        """Return how the times in an attribute are read: as those of the log that it came with."""
+        return TimeStyle.remembered(self.catalog.remembered, self.attribute_name(name), self.parameters.time_reader)
 
     def counting(self, cases: CaseSet) -> CaseSet:
         """Those of these cases that count."""

@@ -14,12 +14,13 @@ from tcindex.indexing.pairs import PairBuilder, Task
 from tcindex.indexing.threads import in_threads
 from tcindex.model import tuning
 from tcindex.model.arrays import Array, owners, spread
+from tcindex.model.days import DayCounts
 from tcindex.model.events import ACTIVITY
 from tcindex.model.settings import Settings
 from tcindex.model.traces import Runs, Traces, case_weights, event_pairs
 from tcindex.store.catalog import SegmentInfo
 from tcindex.store.layout import Part
-from tcindex.store.segment import column_parts
+from tcindex.store.segment import Segment, column_parts
 
 
 def cut_into_segments(events: pl.DataFrame, activities: list[str]) -> list[Traces]:
@@ -79,12 +80,14 @@ def describe(traces: Traces, runs: Runs, long: bool) -> SegmentInfo:
         case_counts=runs.case_counts.tolist(),
         event_counts=runs.event_counts.tolist(),
         span=[int(traces.times.min()), int(traces.times.max())],
+        days=DayCounts.of(traces.activities, traces.times, traces.starts[:-1]),
     )
 
 
-def without_cases(info: SegmentInfo, activities: Array, lengths: Array) -> SegmentInfo:
-    """The description of a segment once the cases with these traces have died."""
-    runs = Runs(activities, owners(lengths))
+def without_cases(info: SegmentInfo, segment: Segment, cases: Array) -> SegmentInfo:
+    """Return the description of a segment once these cases have died too."""
+    events, lengths = segment.events_in(cases)
+    runs = Runs(segment.activities.take(events), owners(lengths))
     counts = np.array([info.case_counts, info.event_counts])
     counts[:, np.searchsorted(info.activities, runs.ids)] -= [runs.case_counts, runs.event_counts]
     return replace(
@@ -94,6 +97,7 @@ def without_cases(info: SegmentInfo, activities: Array, lengths: Array) -> Segme
         weight=max(info.weight - int(case_weights(lengths).sum()), 0),
         case_counts=counts[0].tolist(),
         event_counts=counts[1].tolist(),
+        days=(info.days or segment.days).without(segment.count_days(cases)),
     )
 
 

@@ -85,6 +85,7 @@ class LogReader:
     companions: Sequence[Log] = ()
     """All the logs of this call, whose dates may settle the order of day and month for one another."""
     stored_attributes: Sequence[str] = ()
+    stored_activities: Sequence[str] = ()
     streaming: bool = False
     """Whether a log is only a part of one, so that its rows cannot be put in another order."""
     _surveys: dict[int, _Survey] = field(default_factory=dict)
@@ -132,6 +133,7 @@ class LogReader:
         maker = EventMaker(
             table, times, NumberReader(summary, options.decimal), self.lifecycle, self.bad_rows, continued
         )
+        maker.stored_activities = self.stored_activities
         maker.direction = (
             None if self.streaming or (isinstance(source, Source) and source.format == "xes") else Direction()
         )

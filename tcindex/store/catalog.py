@@ -9,6 +9,7 @@ from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Any, NamedTuple
 
+from tcindex.model.days import DayCounts
 from tcindex.model.settings import Settings
 from tcindex.store import layout
 from tcindex.store.layout import NUMBER_KEY, seal, unseal
@@ -34,6 +35,8 @@ class SegmentInfo:
     event_counts: list[int]
     span: list[int] | None = None
     """The earliest and the latest time when it was built. Format 1 lacks it."""
+    days: DayCounts | None = field(default=None, compare=False)
+    """Set by a writer that has changed them. They have a record of their own, so that opening an index reads none."""
 
     @cached_property
     def cases_with(self) -> dict[int, int]:
@@ -154,11 +157,14 @@ def write_catalog(txn: Any, databases: dict[str, Any], catalog: Catalog, stored:
         txn.put(NUMBER_KEY.pack(number), seal(label.encode()), db=databases[layout.ACTIVITIES])
     for number in stored.segments.keys() - catalog.segments.keys():
         txn.delete(NUMBER_KEY.pack(number), db=databases[layout.SEGMENTS])
+        txn.delete(days_key(number), db=databases[layout.SEGMENTS])
         txn.delete(NUMBER_KEY.pack(number), db=databases[layout.DEAD])
     for number, info in catalog.segments.items():
         if stored.segments.get(number) is not info:
-            record = {name: getattr(info, name) for name in info.__dataclass_fields__}
+            record = {name: getattr(info, name) for name in info.__dataclass_fields__ if name != "days"}
             txn.put(NUMBER_KEY.pack(number), sealed_json(record), db=databases[layout.SEGMENTS])
+            if info.days:
+                txn.put(days_key(number), seal(layout.pack_arrays(*info.days)), db=databases[layout.SEGMENTS])
     catalog.revision = os.urandom(8).hex()
     state = {name: getattr(catalog, name) for name in _STATE_FIELDS} | {
         "settings": vars(catalog.settings),
@@ -166,6 +172,10 @@ def write_catalog(txn: Any, databases: dict[str, Any], catalog: Catalog, stored:
         "segments": sorted(catalog.segments),
     }
     txn.put(b"state", sealed_json(state), db=databases[layout.META])
+
+
+def days_key(segment: int) -> bytes:
+    return NUMBER_KEY.pack(segment) + b"days"
 
 
 def sealed_json(record: Mapping[str, Any]) -> bytes:

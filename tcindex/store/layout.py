@@ -71,6 +71,7 @@ STARTS, ACTIVITY_IDS, TIMES, CASE_OF = range(4)
 ATTRIBUTE_ITEMS = 4
 
 _ARRAY_HEADER = 8
+_LENGTH = struct.Struct("<I")
 _BITS = b"bits"
 _NO_CASES = np.zeros(0, np.uint8)
 
@@ -122,6 +123,20 @@ def pack_array(values: Array) -> bytes:
 def unpack_array(value: Any) -> Array:
     """A view of the stored bytes: it dies with its transaction."""
     return np.frombuffer(value, bytes(value[:3]).decode(), offset=_ARRAY_HEADER)
+
+
+def pack_arrays(*arrays: Array) -> bytes:
+    """Pack several arrays into one value, each after its length in bytes."""
+    return b"".join(part for packed in map(pack_array, arrays) for part in (_LENGTH.pack(len(packed)), packed))
+
+
+def unpack_arrays(value: Any) -> list[Array]:
+    view, arrays = memoryview(value), []
+    while len(view):
+        end = _LENGTH.size + _LENGTH.unpack_from(view)[0]
+        arrays.append(unpack_array(view[_LENGTH.size : end]))
+        view = view[end:]
+    return arrays
 
 
 def pack_cases(cases: Array, size: int) -> bytes:

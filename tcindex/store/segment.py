@@ -13,7 +13,7 @@ from tcindex.model.lazy import lazy
 from tcindex.model.texts import Texts
 from tcindex.model.traces import Attribute, Runs, Traces
 from tcindex.store import layout
-from tcindex.store.catalog import SegmentInfo
+from tcindex.store.catalog import SegmentInfo, days_key
 from tcindex.store.layout import NUMBER_KEY, Part, pack_array, pack_cases, unpack_cases
 from tcindex.store.records import Records
 
@@ -107,8 +107,13 @@ class Segment:
 
     @lazy
     def days(self) -> DayCounts:
-        """Count the live events by activity and day."""
-        events, lengths = self.events_in(self.live_cases())
+        """Return the counts of the live events by activity and day. A segment of an earlier format must count them."""
+        if (record := self._records.get(layout.SEGMENTS, days_key(self.number))) is None:
+            return self.count_days(self.live_cases())
+        return DayCounts(*layout.unpack_arrays(layout.unseal(record, f"the counts by day of segment {self.number}")))
+
+    def count_days(self, cases: Array) -> DayCounts:
+        events, lengths = self.events_in(cases)
         return DayCounts.of(self.activities.take(events), self.times.take(events), offsets_of(lengths)[:-1])
 
     def events_between(self, start: int, end: int) -> Array:

@@ -157,8 +157,7 @@ class Appender:
                 segment, dying = snapshot.segments[number], cases[segments == number]
                 dead = self.change.dead_cases(snapshot, number)
                 dead[dying] = True
-                events, lengths = segment.events_in(dying)
-                info = without_cases(self.change.catalog.segments[number], segment.activities[events], lengths)
+                info = without_cases(self.change.catalog.segments[number], segment, dying)
                 self.change.set_dead(number, dead, info)
 
     def _cut(self, events: pl.DataFrame) -> list[Traces]:

@@ -93,7 +93,8 @@ class Job:
     def reader(self, catalog: Catalog, logs: list[Log]) -> LogReader:
         known = catalog.remembered, catalog.settings.lifecycle
         companions = logs[: len(logs) - self.case_tables]
-        return LogReader(self.options, *known, self.bad_rows, companions, catalog.attributes, bool(self.history))
+        stored = catalog.attributes, catalog.activities
+        return LogReader(self.options, *known, self.bad_rows, companions, *stored, bool(self.history))
 
     def prepare(self, change: Transaction, readings: list[Reading]) -> Update:
         """Name the new activities, and return what the call asks of the stored events. Every file has been read."""

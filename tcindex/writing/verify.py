@@ -94,11 +94,12 @@ def _derived_problems(snapshot: Snapshot, segment: Segment) -> Iterator[str]:
 
     counted = describe(traces, runs, info.long)
     if segment.live is not None:
-        events, lengths = segment.events_in(np.flatnonzero(~segment.live))
-        counted = without_cases(counted, segment.activities[events], lengths)
+        counted = without_cases(counted, segment, np.flatnonzero(~segment.live))
     tuned = ("built_weight", "weight", "block_capacity", "unpaired", *["span"] * (info.span is None))
     if replace(counted, **{name: getattr(info, name) for name in tuned}) != info:
         yield f"the counts of segment {number} do not agree with the traces"
+    if not all(map(np.array_equal, counted.days or (), segment.days)):
+        yield f"the counts by day of segment {number} do not agree with the traces"
     labels = segment.labels.take(segment.live_cases())
     if sum(len(cases) for _, _, cases in snapshot.locate(labels)) != len(labels):
         yield f"the label map does not lead to each case of segment {number} exactly once"

@@ -1,5 +1,6 @@
 """Lifecycles, and the other settings of an index."""
 
+import lzma
 from datetime import timedelta
 from pathlib import Path
 
@@ -7,7 +8,7 @@ import polars as pl
 import pytest
 import reference
 import strategies
-from helpers import assert_agrees, cli, scratch_index, stored, table
+from helpers import ROOT, assert_agrees, cli, scratch_index, stored, table
 from hypothesis import given
 from hypothesis import strategies as st
 
@@ -40,6 +41,18 @@ def test_lifecycles(content, lifecycle, expected):
     tcindex.ingest("out.csv", "again", lifecycle=lifecycle)
     assert stored("again") == stored(None)
     assert tcindex.ingest("log.csv").events == 0
+
+
+def test_an_index_that_holds_end_in_its_activities_keeps_it():
+    Path("log.csv").write_text(ENDS)
+    Path("old").mkdir()
+    Path("old/data.mdb").write_bytes(lzma.decompress((ROOT / "tests/formats/2-split-end.mdb.xz").read_bytes()))
+    again = tcindex.ingest("log.csv", "old")
+    assert again.events == 0 and "NAME+end, as before" in " ".join(again.files[0].notes)
+    Path("log.csv").write_text(ENDS.replace("1,A", "2,B"))
+    tcindex.ingest("log.csv", "old")
+    names = [event[0] for events in stored("old").values() for event in events]
+    assert names == ["A+start", "A+end", "B+start", "B+end"]
 
 
 def test_an_export_with_end_in_its_activities_gives_completions():

@@ -85,7 +85,10 @@ def test_an_upload_is_stored_as_the_library_would_under_its_own_name(temporary):
         assert stored["summary"]["changes"] == ready["summary"]["changes"] and not os.listdir(temporary)
         [ingest] = server.call("/api/ingests")[1]["ingests"]
     digest = hashlib.sha256(TICKETS.encode()).hexdigest()
-    assert (ingest["files"], ingest["flags"]) == ([{"name": "tickets.csv", "sha256": digest, "rows": 40}], {})
+    assert (ingest["files"], ingest["flags"]) == (
+        [{"name": "tickets.csv", "sha256": digest, "rows": 40, "skipped": 0}],
+        {},
+    )
     assert vars(tcindex.ingest(EXAMPLE / "tickets.csv", "other.tcindex").changes) == ingest["counts"]
     assert not any(vars(tcindex.ingest(EXAMPLE / "tickets.csv").changes).values())
 

@@ -118,7 +118,7 @@ def _of_ordering(comparison: Comparison, attributes: list[Attribute], context: C
     for attribute in attributes:
         if by_number:
             others = np.flatnonzero(np.isnan(_numbers(attribute)))
-        elif (times := _times(attribute, context)).unclear.any():
+        elif (times := _times(name, attribute, context)).unclear.any():
             yield _unclear(name, attribute, times, context)
             return
         else:
@@ -160,7 +160,7 @@ def _read_as_times(formula: Formula, context: Context) -> Iterator[str]:
 
 def _of_unclear(name: str, attributes: list[Attribute], context: Context) -> Iterator[str]:
     for attribute in attributes:
-        if (times := _times(attribute, context)).unclear.any():
+        if (times := _times(name, attribute, context)).unclear.any():
             yield _unclear(name, attribute, times, context)
             return
 
@@ -168,7 +168,7 @@ def _of_unclear(name: str, attributes: list[Attribute], context: Context) -> Ite
 def _unclear(name: str, attribute: Attribute, times: Times, context: Context) -> str:
     [example] = _first(attribute, np.flatnonzero(times.unclear), 1)
     start = f"values of {shown(name)} such as {shown(example)} are not read as times, since"
-    if (day_first := context.time_style.day_first) is None:
+    if (day_first := context.time_style(name).day_first) is None:
         return (
             f"{start} the index does not know whether the day or the month comes first. "
             "Ingest the log again with --day-first or --month-first."
@@ -177,8 +177,8 @@ def _unclear(name: str, attribute: Attribute, times: Times, context: Context) ->
     return f"{start} the log's dates have the {first} first. Write them in that order, or in ISO form."
 
 
-def _times(attribute: Attribute, context: Context) -> Times:
-    return context.time_style.read(attribute.values, _numbers(attribute), context.zone)
+def _times(name: str, attribute: Attribute, context: Context) -> Times:
+    return context.time_style(name).read(attribute.values, _numbers(attribute), context.zone)
 
 
 def _numbers(attribute: Attribute) -> np.ndarray:

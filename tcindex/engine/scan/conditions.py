@@ -32,7 +32,8 @@ def passing_codes(attribute: Attribute, comparison: Comparison, context: Context
         return np.array([False, *_having(attribute.values.to_list(), values)])
     passes = np.append(False, _ordered(attribute, name, values[0]) if name in ORDERINGS else _among(attribute, values))
     if times := [text for text in values if as_instant(text) is not None]:
-        instants, bare = Dictionary(attribute.values, attribute.numbers, context.zone, context.time_style).times
+        style = context.time_style(comparison.attribute)
+        instants, bare = Dictionary(attribute.values, attribute.numbers, context.zone, style).times
         timed = np.flatnonzero(instants != NO_TIME)
         passes[timed] |= _in_time(instants[timed], bare[timed], name, times, context)
     if name == "ne":

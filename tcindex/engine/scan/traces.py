@@ -84,7 +84,7 @@ class TraceSet(ABC):
             return Instants(np.where(at == NONE, NO_TIME, self.times.take(at)), zone)
         if (attribute := self.attribute(name)) is None:
             return Numbers(np.full(len(at), np.nan))
-        read = attribute.values, attribute.numbers, zone, self.context.time_style
+        read = attribute.values, attribute.numbers, zone, self.context.time_style(name)
         dictionary = self.keep(("dictionary", name), lambda: Dictionary(*read))
         return Stored(dictionary, attribute.codes.take(at) * (at != NONE))
 

@@ -68,7 +68,7 @@ def attribute_values(name: str, context: Context, most: int | None) -> Attribute
         activities += np.bincount(segment.activities.take(at), minlength=len(activities))
         carrying += int(np.count_nonzero(changes(case)))
     order = sorted(sorted(events), key=events.__getitem__, reverse=True)
-    kind, least, greatest = _kind(order, numbers, context.time_style)
+    kind, least, greatest = _kind(order, numbers, context.time_style(name))
     carriers = np.argsort(-activities, kind="stable")[: np.count_nonzero(activities)].tolist()
     return AttributeValues(
         name=name,

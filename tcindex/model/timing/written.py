@@ -58,7 +58,9 @@ class TimeStyle:
     """For what is not ISO. It needs Polars, so it is lent, and called only if some text may be a time."""
 
     @classmethod
-    def remembered(cls, known: Mapping[str, Any], reader: Reader | None) -> TimeStyle:
+    def remembered(cls, known: Mapping[str, Any], attribute: str, reader: Reader | None) -> TimeStyle:
+        """Return the style of the last log that had this attribute, going by what the index remembers."""
+        known = {**known, **known.get("attribute_times", {}).get(attribute, {})}
         given = [record.get("timestamp_format") or "" for record in (known, *known.get("layouts", []))]
         whole = [pattern for pattern in given if "%" in pattern and "%s" not in pattern]
         # Beside times in a format, a log has dates in the first part of it.

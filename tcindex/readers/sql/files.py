@@ -21,6 +21,7 @@ from tcindex.readers.batch import BadRow, Batch, column_names, tidied
 from tcindex.readers.cells import text_of
 from tcindex.readers.columns.roles import rank, simplified
 from tcindex.readers.formats.dispatch import read_batches
+from tcindex.readers.formats.json.paging import Page, Paging, warn_of_missing_pages
 from tcindex.readers.formats.sources import PACKED_SUFFIXES, Source
 from tcindex.readers.formats.tables import read_frame
 from tcindex.readers.numbers import NumberReader
@@ -61,6 +62,7 @@ def read_query(logs: Sequence[Source | pl.DataFrame], options: ReadOptions, summ
             tables = _Tables(Path(folder), usage_of(database, query), replace(options, query=None), summary)
             for log in logs:
                 tables.add(log)
+            warn_of_missing_pages(tables.pages, summary)
             progress("running the query")
             _run(database, query, tables.parts, result)
             if tables.with_offsets:
@@ -90,6 +92,7 @@ class _Tables:
     summary: FileSummary
     parts: dict[str, list[Path]] = field(default_factory=dict)
     broken: list[BadRow] = field(default_factory=list)
+    pages: list[Page] = field(default_factory=list)
     with_offsets: set[str] = field(default_factory=set)
     """The columns with offsets, if the query has a cast that could drop them."""
 
@@ -111,6 +114,7 @@ class _Tables:
         numbers = NumberReader(summary, self.options.decimal)
         for rows in read_batches(log, self.options, summary) if isinstance(log, Source) else read_frame(log, summary):
             self.broken += rows.broken
+            self.pages += rows.pages if isinstance(rows, Paging) else []
             columns = tidied(rows)
             # Parquet holds no objects, and DuckDB would take a duration for a bare number.
             columns |= {

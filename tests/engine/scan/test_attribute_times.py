@@ -115,6 +115,19 @@ def test_a_time_is_in_the_logs_zone_and_a_date_in_the_rules(logs_zone, rules_zon
     assert passing("2025-03-20", timezone=rules_zone) == dates
 
 
+@pytest.mark.parametrize("of_cases", [False, True])
+def test_another_tables_zone_and_date_order_change_nothing(of_cases):
+    ingest(["03/04/2025 10:00"], "2025-04-03 10:00", day_first=True)
+    Path("cases.csv").write_text("case,promised\n03/04/2025 10:00,03/04/2025 10:00\n")
+    tcindex.ingest(cases="cases.csv")
+    Path("b.csv").write_text("parcel,scanned,eta\np,03/14/2025 10:00,03/04/2025 09:00\n")
+    tcindex.ingest("b.csv", case="parcel", step="Scan=scanned", timezone="Asia/Tokyo")
+    tcindex.ingest(cases="cases.csv")
+    own = {"promised" if of_cases else "due": "2025-04-03T10:00"}
+    assert flagged(Rule("absence", activity="A", where=own)) == [["03/04/2025 10:00"]]
+    assert flagged(Rule("absence", activity="Scan", where={"eta": "2025-03-04T00:00"})) == [["p"]]
+
+
 def test_values_knows_them_for_times():
     ingest(["14/03/2025", "01/04/2025"], day_first=True)
     with tcindex.open() as index:

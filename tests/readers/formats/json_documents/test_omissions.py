@@ -113,6 +113,13 @@ def test_a_search_that_gave_only_its_first_hits():
     assert warnings_of(reply(4), reply(4)) == []
 
 
+def test_the_pages_under_a_query():
+    query = 'select * from "0" union all select * from "1"'
+    assert warnings_of(page(isLast=False), page(isLast=True), query=query) == []
+    [warning] = warnings_of(page(isLast=False), page(isLast=False), query=query)
+    assert "more pages follow" in warning
+
+
 def test_workers_judge_the_pages_together():
     with Client(processes=False, n_workers=1, dashboard_address=None) as client:
         assert warnings_of(page(isLast=True), page(isLast=False), client=client) == []
