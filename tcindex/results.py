@@ -119,7 +119,7 @@ class Result:
 
     @property
     def notes(self) -> list[str]:
-        """Return `blank` and `tied` in words, if they are not zero. `Results.data` has the notes on the whole log."""
+        """Return the notes on `blank`, `tied` and the rule's stopped activities. `Results.notes` has the others too."""
         return list(self._checks.notes)
 
     @cached_property

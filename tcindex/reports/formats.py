@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
+from functools import cached_property
 from importlib import import_module
 from typing import IO
 
@@ -34,9 +35,15 @@ class Report:
     """The longest that a list of cases may be."""
     explain: bool = False
 
-    @property
+    @cached_property
     def data(self) -> DataChecks:
         return data_checks(self.answers[0].execution, self.context)
+
+    @cached_property
+    def common_notes(self) -> list[str]:
+        """Return the notes on the log that bear on every rule. A stopped activity is a note of its own rules."""
+        own = {note for checks in rule_checks(self.answers, self.context) for note in checks.notes}
+        return [note for note in self.data.notes if note not in own]
 
     def findings(self) -> Iterator[Findings]:
         """Yield one rule's findings at a time, since they may take much memory."""

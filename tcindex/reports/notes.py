@@ -4,11 +4,12 @@ from __future__ import annotations
 
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
-from datetime import date, timedelta, tzinfo
+from datetime import UTC, date, timedelta, tzinfo
 
 from tcindex.engine.context import Context
 from tcindex.engine.data_checks.blanks import Blanks, find_blanks
-from tcindex.engine.data_checks.log import LogChecks, check_log
+from tcindex.engine.data_checks.log import LogChecks, bears_on, check_log
+from tcindex.engine.data_checks.stopped import Stop
 from tcindex.engine.data_checks.ties import count_tied
 from tcindex.engine.data_checks.times import Strays
 from tcindex.engine.findings.answers import Answer, Execution
@@ -43,16 +44,14 @@ class RuleChecks:
 
 def data_checks(execution: Execution, context: Context) -> DataChecks:
     """Return the checks of the whole log. They run once for each check of rules."""
-    if "data" not in execution.details:
-        found = check_log(context.snapshot, execution.plan, execution.parameters)
-        execution.details["data"] = DataChecks(
-            found.skipped.rows if found.skipped else 0,
-            found.future.events if found.future else 0,
-            found.outlying.events if found.outlying else 0,
-            [stop.activity for stop in found.stopped],
-            list(map(Note, _of_log(found, context.zone))),
-        )
-    return execution.details["data"]
+    found = _log_checks(execution, context)
+    return DataChecks(
+        found.skipped.rows if found.skipped else 0,
+        found.future.events if found.future else 0,
+        found.outlying.events if found.outlying else 0,
+        [stop.activity for stop in found.stopped],
+        list(map(Note, _of_log(found, context.zone))),
+    )
 
 
 def rule_checks(answers: Sequence[Answer], context: Context) -> list[RuleChecks]:
@@ -61,7 +60,9 @@ def rule_checks(answers: Sequence[Answer], context: Context) -> list[RuleChecks]
     blanks = find_blanks([answer.rule for answer in wanted], context)
     ties = count_tied([(answer.rule, answer.verdict.flagged) for answer in wanted], context)
     for answer, blank, tied in zip(wanted, blanks, ties, strict=True):
-        notes = [_of_blanks(answer, blank)] if blank and blank.events else []
+        stops, plan = _log_checks(answer.execution, context).stopped, answer.execution.plan
+        notes = [_of_stop(stop, context.zone) for stop in stops if bears_on(stop, answer.rule, plan)]
+        notes += [_of_blanks(answer, blank)] if blank and blank.events else []
         notes += [_of_ties(answer, tied)] if tied else []
         answer.details["checks"] = RuleChecks(blank and blank.events, tied, list(map(Note, notes)))
     return [answer.details["checks"] for answer in answers]
@@ -70,7 +71,7 @@ def rule_checks(answers: Sequence[Answer], context: Context) -> list[RuleChecks]
 def all_notes(answers: Sequence[Answer], context: Context) -> list[str]:
     """Return the notes of every data check: first those on the log, then those on each rule."""
     of_rules = (note for checks in rule_checks(answers, context) for note in checks.notes)
-    return [*data_checks(answers[0].execution, context).notes, *of_rules]
+    return list(dict.fromkeys([*data_checks(answers[0].execution, context).notes, *of_rules]))
 
 
 def require_sound_data(answers: Sequence[Answer], context: Context) -> None:
@@ -79,6 +80,12 @@ def require_sound_data(answers: Sequence[Answer], context: Context) -> None:
     notes = data_checks(answers[0].execution, context).notes
     if notes := notes + [_of_blanks(answer, blank) for answer, blank in blanks if blank and blank.events]:
         raise DataError(*(f"{note} With --strict-data, that is an error." for note in notes))
+
+
+def _log_checks(execution: Execution, context: Context) -> LogChecks:
+    if "data" not in execution.details:
+        execution.details["data"] = check_log(context.snapshot, execution.plan, execution.parameters)
+    return execution.details["data"]
 
 
 def _of_log(found: LogChecks, zone: tzinfo) -> Iterator[str]:
@@ -96,19 +103,24 @@ def _of_log(found: LogChecks, zone: tzinfo) -> Iterator[str]:
             "count such events as they are dated. Correct the time or the ingest's zone, and ingest with --replace."
         )
     if outlying := found.outlying:
+        # --replace refuses to drop an event from before all those of the export, as a placeholder is.
         yield (
             f"{counted(outlying.events, 'event lies', 'events lie')} far from all others in time, "
-            f"{_example(outlying, zone)}. If that is a placeholder or a slip, correct it and ingest with --replace."
+            f"{_example(outlying, zone)}. If that is a placeholder or a slip, correct it, and ingest the whole case "
+            f"with --replace-since {outlying.time.astimezone(UTC).date()}T00:00Z."
         )
-    for stop in found.stopped:
-        advice = "Find out whether the source renamed it or no longer exports it, and bring the rules up to date."
-        if stop.successors:
-            advice = f"{listed(stop.successors, 3)} began about then. If it was renamed, name both labels in the rules."
-        yield (
-            f"{shown(stop.activity)} has stopped: it has {counted(stop.events, 'event')} up to "
-            f"{date(1970, 1, 1) + timedelta(stop.last_day)}, and none among the log's "
-            f"{stop.events_since:,} later ones. {advice}"
-        )
+    yield from (_of_stop(stop, zone) for stop in found.stopped)
+
+
+def _of_stop(stop: Stop, zone: tzinfo) -> str:
+    advice = "Find out whether the source renamed it or no longer exports it, and bring the rules up to date."
+    if stop.successors:
+        advice = f"{listed(stop.successors, 3)} began about then. If it was renamed, name both labels in the rules."
+    day = str(date(1970, 1, 1) + timedelta(stop.last_day)) + " (UTC)" * (str(zone) != "UTC")
+    return (
+        f"{shown(stop.activity)} has stopped: it has {counted(stop.events, 'event')} up to {day}, and none among the "
+        f"log's {stop.events_since:,} later ones. {advice}"
+    )
 
 
 def _example(strays: Strays, zone: tzinfo) -> str:

@@ -53,7 +53,7 @@ def _entry(findings: Findings, report: Report) -> dict[str, Any]:
         **({} if findings.missing is None else {"missing": findings.missing}),
         **{name: count for name in ("blank", "tied") if (count := getattr(findings.checks, name)) is not None},
         "fails": answer.fails,
-        "warnings": [*findings.warnings, *execution.warnings, *report.data.notes],
+        "warnings": [*findings.warnings, *execution.warnings, *report.common_notes],
         "cases": answer.cases(limit),
         "pending": answer.pending(limit),
     }

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Iterator
 from dataclasses import dataclass
 from typing import NamedTuple
 
@@ -10,8 +11,8 @@ from tcindex.engine.data_checks.times import Strays, future_events, outlying_eve
 from tcindex.engine.parameters import Parameters
 from tcindex.model.days import DayCounts
 from tcindex.model.timing.times import DAY
-from tcindex.rules.compiler.mentions import mentions
-from tcindex.rules.compiler.plan import Plan
+from tcindex.rules.compiler.plan import Node, Plan, nodes
+from tcindex.rules.language.keys import KEYS
 from tcindex.store.snapshot import Snapshot
 
 _FILES_NAMED = 3
@@ -41,21 +42,28 @@ def check_log(snapshot: Snapshot, plan: Plan, parameters: Parameters) -> LogChec
     # Events in the future have a check of their own, and say nothing of how the log went on.
     totals = DayCounts(*(column[totals.day <= parameters.real_time // DAY] for column in totals))
     usual = usual_days(totals)
-    named = [{label for _, label in mentions(rule).activities} for rule in plan.rules] + [set(plan.closed_by)]
-    stops = stopped_activities(snapshot, sorted(set().union(*named)), totals, usual)
+    named = {label for rule in plan.rules for labels in _lists(rule, plan) for label in labels}
+    stops = stopped_activities(snapshot, sorted(named), totals, usual)
+    if parameters.before is not None:
+        stops = (stop for stop in stops if (stop.last_day + 1) * DAY < parameters.before)
     return LogChecks(
         _skipped(snapshot),
         future_events(snapshot, parameters.real_time),
         outlying_events(snapshot, totals, usual),
-        [stop for stop in stops if _matters(stop, named, parameters)],
+        [stop for stop in stops if any(bears_on(stop, rule, plan) for rule in plan.rules)],
     )
 
 
-def _matters(stop: Stop, named: list[set[str]], parameters: Parameters) -> bool:
-    """Return whether a rule names the activity without a successor, and the slice reaches past the stop."""
-    if parameters.before is not None and parameters.before <= (stop.last_day + 1) * DAY:
-        return False
-    return any(stop.activity in labels and labels.isdisjoint(stop.successors) for labels in named)
+def bears_on(stop: Stop, rule: Node, plan: Plan) -> bool:
+    """Return whether the rule names the stopped activity somewhere without a successor beside it."""
+    return any(stop.activity in labels and labels.isdisjoint(stop.successors) for labels in _lists(rule, plan))
+
+
+def _lists(rule: Node, plan: Plan) -> Iterator[set[str]]:
+    """Yield the activities of each of the rule's keys, and those that close a case."""
+    yield set(plan.closed_by)
+    for node in nodes(rule):
+        yield from (set(KEYS[name].kind.activities(value)) for name, value in node.values.items())
 
 
 def _skipped(snapshot: Snapshot) -> Skipped | None:

@@ -47,7 +47,8 @@ def _print_ingests(stats: Stats, screen: Screen) -> None:
         if ingest["flags"]:
             screen.line(f"  {flags_text(ingest['flags'])}")
         for file in ingest["files"][:_FILES_EACH]:
+            skipped = f", of which {file['skipped']:,} skipped" if file.get("skipped") else ""
             digest = f", SHA-256 {file['sha256']}" if file["sha256"] else ""
-            screen.line(f"  {file['name']}, {counted(file['rows'], 'row')}{digest}")
+            screen.line(f"  {file['name']}, {counted(file['rows'], 'row')}{skipped}{digest}")
         if rest := ingest["files"][_FILES_EACH:]:
             screen.line(f"  ... and {counted(len(rest), 'more file')}; --format json lists all.")

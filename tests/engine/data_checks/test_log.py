@@ -2,6 +2,7 @@
 
 import json
 import random
+import re
 from datetime import UTC, datetime, timedelta
 from pathlib import Path
 
@@ -62,6 +63,7 @@ def test_notes_stand_beside_the_verdict_and_only_strict_data_fails_on_them():
         assert done.returncode == 0 and "2 bad rows were skipped" in done.stderr
         assert ("2 bad rows were skipped" in done.stdout) == (form != "csv")
     assert json.loads(cli(*query, "--format", "json").stdout)["data"]["skipped_rows"] == 2
+    assert "a.csv, 4 rows, of which 2 skipped" in cli("stats").stdout
     done = cli(*query, "--strict-data", "--history", "runs")
     assert (done.returncode, done.stdout) == (2, "") and "--strict-data" in done.stderr
     assert not list(Path().glob("runs/*.json"))
@@ -112,6 +114,40 @@ def test_an_activity_that_was_renamed_or_dropped_has_stopped(sizes, successor):
     assert data(before="2024-02-15").stopped_activities == []
     if successor:
         assert data(PAID | {"source": ["Order", successor]}).stopped_activities == []
+
+
+def test_a_successor_elsewhere_in_the_rule_does_not_hide_a_stop():
+    def renamed(old, new):
+        return lambda time: old if time < datetime(2024, 2, 15, tzinfo=UTC) else new
+
+    tcindex.ingest(table(orders(60, renamed("Order", "Purchase"), renamed("Pay", "Settle"))))
+    half_mended = PAID | {"target": ["Pay", "Settle"]}
+    assert data(half_mended).stopped_activities == ["Order"]
+    assert data(half_mended | {"source": ["Order", "Purchase"]}).stopped_activities == []
+
+
+def test_a_stop_casts_doubt_on_the_rules_that_name_it_and_on_no_other():
+    tcindex.ingest(table(orders(60, "Open", lambda time: "Order" if time.month == 1 else None, "Pay")))
+    with tcindex.open() as index:
+        results = index.check([PAID, PAID | {"source": "Open"}])
+        [note] = results.notes
+        assert [result.notes for result in results] == [[note], []]
+        results.write("result.json")
+        results.write("report.html")
+    assert [rule["warnings"] for rule in json.loads(Path("result.json").read_text())["rules"]] == [[note], []]
+    assert re.findall(r'class="result (\w+)"', Path("report.html").read_text())[:2] == ["doubt", "good"]
+
+
+@pytest.mark.filterwarnings("ignore::UserWarning")
+@pytest.mark.parametrize("slip", ["0001-01-01 00:00", "1900-01-01 00:00", "2001-03-05 00:10", "2021-03-05 09:00"])
+def test_the_advice_on_an_outlying_event_gets_rid_of_it(slip):
+    times = [f"2011-03-{day:02} 09:00" for day in range(1, 20)]
+    tcindex.ingest(write("a.csv", slip, *times), timezone="Etc/GMT+5" if slip < "1" else "Asia/Tokyo")
+    [since] = re.findall(r"--replace-since (\S+)\.$", data().notes[0])
+    tcindex.ingest(write("a.csv", "2011-03-05 09:00", *times), replace_since=since)
+    assert data().notes == []
+    with tcindex.open() as index:
+        assert index.stats().events == 40
 
 
 def test_an_activity_of_long_lived_cases_can_stop():
