@@ -5,7 +5,7 @@ import { button, picker, rateCell } from "../frame/controls.js";
 import { notify } from "../frame/notices.js";
 import { change, state } from "../frame/state.js";
 import { ago, counted, day, number, sentence } from "../frame/words.js";
-import { rateOf } from "../rule/finding.js";
+import { isSure, rateOf } from "../rule/finding.js";
 import { askAudit, auditPanel, eventDay, hasRules, noRules } from "./asking.js";
 import { keepRun } from "./runs.js";
 import { trendCell } from "./sparklines.js";
@@ -14,26 +14,28 @@ auditPanel("overview", { view: "overview", load: () => (hasRules() ? askAudit("o
 
 const toWorklist = (kind, rule = "") => () => change({ view: "worklist", kind, of: rule, search: "", page: 0 });
 
+const inDoubt = (count) => count && `${counted(count, "rule")} ${count > 1 ? "are" : "is"} in doubt`;
+
 function draw({ rules, data, freshness, runs, baseline }) {
   if (!rules) return noRules();
   const failed = rules.filter((rule) => rule.fails).length;
   const total = (name) => rules.reduce((sum, rule) => sum + (rule[name] ?? 0), 0);
   const general = rules[0].warnings.filter((text) => rules.length > 1 && rules.every((r) => r.warnings.includes(text)));
+  const doubts = data.notes.length
+    ? `the data has ${counted(data.notes.length, "note")}`
+    : !failed && inDoubt(rules.filter((rule) => !isSure(rule)).length);
   return [
     element(
       "h2.verdict",
-      element(
-        `span.badge.${failed ? "failed" : data.notes.length ? "doubtful" : "passed"}`,
-        failed ? "Failed" : "Passed",
-      ),
+      element(`span.badge.${failed ? "failed" : doubts ? "doubtful" : "passed"}`, failed ? "Failed" : "Passed"),
       ` ${failed ? `${number(failed)} of ${counted(rules.length, "rule")} failed` : "No rule failed"}`,
-      data.notes.length ? `, ${failed ? "and" : "but"} the data has ${counted(data.notes.length, "note")}` : "",
+      doubts ? `, ${failed ? "and" : "but"} ${doubts}` : "",
     ),
     data.notes.map((text) => element("p.warning.data-note", sentence(text))),
     element("p.quiet", { id: "freshness" }, freshnessText(freshness)),
     tiles({ new: baseline && total("new"), flagged: total("violations"), accepted: total("accepted") }),
     comparing(runs, baseline, total("cleared")),
-    general.map((text) => element("p.warning", sentence(text))),
+    general.filter((text) => !data.notes.includes(text)).map((text) => element("p.warning", sentence(text))),
     table(rules, baseline, general),
   ];
 }
@@ -110,7 +112,7 @@ function table(rules, baseline, general) {
         : "0",
     );
   const row = (rule, selected) => {
-    const passed = [rule.warnings.length ? "doubtful" : "passed", "Passed"];
+    const passed = [isSure(rule) ? "passed" : "doubtful", "Passed"];
     const [look, word] = rule.fails ? ["failed", "Failed"] : rule.triggered ? passed : ["", "Untested"];
     return element(
       "tr",

@@ -3,14 +3,19 @@
 import { element } from "../dom.js";
 import { ask } from "../frame/api.js";
 import { panel } from "../frame/controls.js";
-import { counted, day } from "../frame/words.js";
+import { counted, day, number } from "../frame/words.js";
 import { inBrief } from "./outcome.js";
 
 const NAMED_FILES = 5;
 
 function row({ time, files, counts }) {
-  const file = ({ name, rows, sha256 }) =>
-    element("div", { title: sha256 && `SHA-256 ${sha256}` }, name, element("span.quiet", ` ${counted(rows, "row")}`));
+  const file = ({ name, rows, skipped, sha256 }) =>
+    element(
+      "div",
+      { title: sha256 && `SHA-256 ${sha256}` },
+      name,
+      element("span.quiet", ` ${counted(rows, "row")}${skipped ? `, of which ${number(skipped)} skipped` : ""}`),
+    );
   const more = files.length > NAMED_FILES && `and ${counted(files.length - NAMED_FILES, "more file")}`;
   const cells = [day(time, true), [files.slice(0, NAMED_FILES).map(file), more], inBrief(counts)];
   return element("tr", cells.map((cell) => element("td", cell)));

@@ -6,7 +6,7 @@ import { element } from "../dom.js";
 import { addRule, offerUndo } from "./edits.js";
 import { idOf } from "./identity.js";
 import { hasOwnName } from "./naming.js";
-import { rateOf } from "../rule/finding.js";
+import { lookOf, rateOf } from "../rule/finding.js";
 import { inWords } from "../rule/prose.js";
 import { change, judging, on, ruleAt, state } from "./state.js";
 import { counted, lineOf, number, share } from "./words.js";
@@ -61,7 +61,7 @@ function draw(results) {
   const rows = state.document.rules.map((rule, selected) => {
     const found = results[selected];
     const rate = found
-      ? element(`b.${found.fails ? "bad" : found.triggered ? "good" : ""}`, share(...rateOf(found)))
+      ? element(`b.${lookOf(found)}`, share(...rateOf(found)))
       : element("b.bad", atFault.has(selected) ? "error" : "");
     const current = state.view === "rule" && selected === state.selected;
     const onclick = () => change({ selected, view: "rule" });

@@ -1,7 +1,7 @@
 // The selected rule's rate, which also follows a limit while it is being dragged.
 
 import { element } from "../dom.js";
-import { askAbout, rateOf, RULE_OR_CASES, rulePanel } from "./finding.js";
+import { askAbout, lookOf, rateOf, RULE_OR_CASES, rulePanel } from "./finding.js";
 import { on, selectedRule } from "../frame/state.js";
 import { counted, number, sentence, share } from "../frame/words.js";
 
@@ -30,7 +30,7 @@ const rate = rulePanel("rate", {
     return [
       element(
         "p",
-        element(`strong.figure.${found.fails ? "bad" : "good"}`, share(...rateOf(found))),
+        element(`strong.figure.${lookOf(found)}`, share(...rateOf(found))),
         Number.isInteger(triggers) && ` ${number(breaches)} failed of the ${counted(triggers, "trigger")};`,
         ` ${number(violations)} flagged of the ${counted(triggered, "case")} that triggered the rule`,
         kinds,

@@ -38,7 +38,7 @@ function draw({ period, groups, unit }, width) {
     );
   });
   const pale = groups.some(({ violations, triggered }) => violations && triggered < FEW_CASES);
-  const open = groups.some(({ pending }) => pending) ? ", shaded where not yet final" : "";
+  const open = groups.some(({ pending }) => pending) ? ", outlined where not yet final" : "";
   return [
     roving(
       frame(width, share(top, 1), groups.map(({ value }) => value), 78, `The rate per ${period}`, bars, columns),
