@@ -94,8 +94,8 @@ def _of_log(found: LogChecks, zone: tzinfo) -> Iterator[str]:
         files = listed(skipped.names) + f" and {counted(others, 'other file')}" * (others > 0)
         yield (
             f"{counted(skipped.rows, 'bad row was', 'bad rows were')} skipped in {files}, so the verdict lacks "
-            f"{'its event' if skipped.rows == 1 else 'their events'}. Correct the file, and ingest it again under the "
-            "same name."
+            f"{'its event' if skipped.rows == 1 else 'their events'}. Correct "
+            f"{'the' if skipped.files == 1 else 'each'} file, and ingest it again under the same name."
         )
     if future := found.future:
         yield (
@@ -114,8 +114,10 @@ def _of_log(found: LogChecks, zone: tzinfo) -> Iterator[str]:
 
 def _of_stop(stop: Stop, zone: tzinfo) -> str:
     advice = "Find out whether the source renamed it or no longer exports it, and bring the rules up to date."
-    if stop.successors:
-        advice = f"{listed(stop.successors, 3)} began about then. If it was renamed, name both labels in the rules."
+    signs = [f"{listed(stop.grown, 3)} became more common. "] if stop.grown else []
+    signs += [f"{listed(stop.begun, 3)} began about then. "] if stop.begun else []
+    if signs:
+        advice = f"{''.join(signs)}If it was renamed, list the old and the new label together in the rules."
     day = str(date(1970, 1, 1) + timedelta(stop.last_day)) + " (UTC)" * (str(zone) != "UTC")
     return (
         f"{shown(stop.activity)} has stopped: it has {counted(stop.events, 'event')} up to {day}, and none among the "

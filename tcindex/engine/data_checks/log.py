@@ -56,7 +56,8 @@ def check_log(snapshot: Snapshot, plan: Plan, parameters: Parameters) -> LogChec
 
 def bears_on(stop: Stop, rule: Node, plan: Plan) -> bool:
     """Return whether the rule names the stopped activity somewhere without a successor beside it."""
-    return any(stop.activity in labels and labels.isdisjoint(stop.successors) for labels in _lists(rule, plan))
+    successors = [*stop.begun, *stop.grown]
+    return any(stop.activity in labels and labels.isdisjoint(successors) for labels in _lists(rule, plan))
 
 
 def _lists(rule: Node, plan: Plan) -> Iterator[set[str]]:

@@ -6,7 +6,7 @@ not count. An activity has stopped if its present silence is far longer than any
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -25,7 +25,13 @@ _LEAST_EXPECTED = 10
 _LONGER = 3
 """Its silence must be so many times its longest earlier one."""
 _LEAST_SHARE = 0.25
-"""A label that may have replaced it must have this share of the events that were expected of it."""
+"""A label that may have replaced it must have gained this share of the events that were expected of it."""
+_MOST_EARLY = 0.02
+"""A label may have this share of its events, rounded up, before it begins, as from a trial."""
+_LEAST_GROWTH = 1.5
+"""An older label can have taken it in only if its share of the log has grown so many times."""
+_LEAST_LIKENESS = 0.6
+"""From this ratio of `difflib` on, two labels are alike."""
 
 
 class Stop(NamedTuple):
@@ -37,8 +43,10 @@ class Stop(NamedTuple):
     """In UTC days since 1970."""
     events_since: int
     """How many events the log has on later days."""
-    successors: list[str]
+    begun: list[str]
     """The labels that began about then, the likeliest first."""
+    grown: list[str]
+    """The older labels that are like it and have become more common since, the likeliest first."""
 
 
 def stopped_activities(snapshot: Snapshot, labels: Iterable[str], totals: DayCounts, usual: range) -> Iterator[Stop]:
@@ -49,7 +57,7 @@ def stopped_activities(snapshot: Snapshot, labels: Iterable[str], totals: DayCou
         return _inside(DayCounts.total(part.only(activity) for part in parts), usual)
 
     totals, starts = _inside(totals, usual), counts_of(START)
-    events_before, beginnings = offsets_of(totals.events), None
+    events_before, everything = offsets_of(totals.events), None
     for label in labels:
         if label not in ids or len((own := counts_of(ids[label])).day) < _LEAST_DAYS:
             continue
@@ -59,9 +67,9 @@ def stopped_activities(snapshot: Snapshot, labels: Iterable[str], totals: DayCou
             continue
         events, expected = int(own.events.sum()), _expected_since(own, starts, totals)
         if events >= _LEAST_EVENTS and expected >= _LEAST_EXPECTED:
-            beginnings = beginnings or _Beginnings.of(_inside(DayCounts.total(parts), usual))
-            begun = [snapshot.catalog.activities[number - 1] for number in beginnings.near(own.day, expected).tolist()]
-            yield Stop(label, events, int(own.day[-1]), int(silences[-1]), _most_alike_first(label, begun))
+            everything = everything or _inside(DayCounts.total(parts), usual)
+            heirs = _heirs(label, own.day, expected, everything, snapshot.catalog.activities)
+            yield Stop(label, events, int(own.day[-1]), int(silences[-1]), *heirs)
 
 
 def _expected_since(own: DayCounts, starts: DayCounts, totals: DayCounts) -> float:
@@ -80,26 +88,45 @@ def _inside(counts: DayCounts, days: range) -> DayCounts:
     return DayCounts(*(column[rows] for column in counts))
 
 
-class _Beginnings(NamedTuple):
-    """Has the first day of each activity, and its number of events."""
+def _heirs(
+    label: str, days: Array, expected: float, counts: DayCounts, labels: Sequence[str]
+) -> tuple[list[str], list[str]]:
+    """Return the labels that began near an activity's last day, and the older ones that may have taken it in."""
+    counts = DayCounts(*(column[counts.activity != START] for column in counts))
+    heads = np.flatnonzero(changes(counts.activity))
 
-    activities: Array
-    first_days: Array
-    events: Array
+    def up_to(day: int) -> Array:
+        return np.add.reduceat(np.where(counts.day <= day, counts.events, 0), heads, dtype=np.int64)
 
-    @classmethod
-    def of(cls, counts: DayCounts) -> _Beginnings:
-        heads = np.flatnonzero(changes(counts.activity))
-        return cls(counts.activity[heads], counts.day[heads], np.add.reduceat(counts.events, heads, dtype=np.int64))
+    first, last, end = int(days[0]), int(days[-1]), int(counts.day.max())
+    margin = max(_LONGER * int(np.diff(days).max()), (last - first) // 10)
+    opens, closes = max(last - margin, (first + last) // 2 + 1), last + margin
+    every, before, early = up_to(end), up_to(last), up_to(opens - 1)
+    large = every >= _LEAST_SHARE * expected
+    began = large & (early <= np.ceil(_MOST_EARLY * every)) & (up_to(closes) > early)
+    since, due = every - before, before * (every.sum() / before.sum() - 1)
+    grew = ~began & (since - due >= _LEAST_SHARE * expected) & (since >= _LEAST_GROWTH * due)
+    begun, grown = (
+        _likeness(label, (labels[number - 1] for number in counts.activity[heads][chosen].tolist()))
+        for chosen in (began, grew)
+    )
+    # Where new labels come all the time, one that merely began then says nothing.
+    others = np.count_nonzero(counts.day[heads][large & ~began] > first + margin)
+    by_chance = 2 * others * (closes - opens) >= end - first
+    return _best(begun, _LEAST_LIKENESS * by_chance), _best(grown, max([_LEAST_LIKENESS, *begun.values()]))
 
-    def near(self, days: Array, expected: float) -> Array:
-        """Return the activities that began near the last of these days, and have enough of the `expected` events."""
-        margin = max(_LONGER * int(np.diff(days).max()), int(days[-1] - days[0]) // 10)
-        begun = (np.abs(self.first_days - days[-1]) <= margin) & (self.first_days > (days[0] + days[-1]) // 2)
-        return self.activities[begun & (self.activities != START) & (self.events >= _LEAST_SHARE * expected)]
 
-
-def _most_alike_first(label: str, others: list[str]) -> list[str]:
+def _likeness(label: str, others: Iterable[str]) -> dict[str, float]:
+    """Rate from 0 to 1 how like `label` each of the others is. One that only adds or drops words is alike."""
     from difflib import SequenceMatcher
 
-    return sorted(others, key=lambda other: (-SequenceMatcher(None, label.lower(), other.lower()).ratio(), other))
+    def rated(one: str, other: str) -> float:
+        fewer, more = sorted((set(one.split()), set(other.split())), key=len)
+        return max(SequenceMatcher(None, one, other).ratio(), _LEAST_LIKENESS * (fewer <= more))
+
+    return {other: rated(label.lower(), other.lower()) for other in others}
+
+
+def _best(likeness: dict[str, float], least: float) -> list[str]:
+    """Return the labels with at least this likeness, the most alike first."""
+    return sorted((label for label in likeness if likeness[label] >= least), key=lambda own: (-likeness[own], own))

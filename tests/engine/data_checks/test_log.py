@@ -36,6 +36,10 @@ def orders(days, *steps):
     return log
 
 
+def renamed(old, new):
+    return lambda time: old if time < datetime(2024, 2, 15, tzinfo=UTC) else new
+
+
 def test_skipped_rows_stand_until_their_file_comes_again():
     for name in ("a.csv", "b.csv", "b.csv"):
         tcindex.ingest(write(name, "2024-03-03 09:00", "soon"), skip_bad_rows=True)
@@ -117,13 +121,30 @@ def test_an_activity_that_was_renamed_or_dropped_has_stopped(sizes, successor):
 
 
 def test_a_successor_elsewhere_in_the_rule_does_not_hide_a_stop():
-    def renamed(old, new):
-        return lambda time: old if time < datetime(2024, 2, 15, tzinfo=UTC) else new
-
     tcindex.ingest(table(orders(60, renamed("Order", "Purchase"), renamed("Pay", "Settle"))))
     half_mended = PAID | {"target": ["Pay", "Settle"]}
     assert data(half_mended).stopped_activities == ["Order"]
     assert data(half_mended | {"source": ["Order", "Purchase"]}).stopped_activities == []
+
+
+def test_an_early_trial_of_the_new_label_does_not_hide_it():
+    trial = [("trial", "Purchase", micros(MONDAY + timedelta(2)), {})]
+    tcindex.ingest(table(orders(60, renamed("Order", "Purchase"), "Pay") + trial))
+    assert "'Purchase' began about then" in data().notes[0]
+    assert data(PAID | {"source": ["Order", "Purchase"]}).notes == []
+
+
+@pytest.mark.parametrize("merged", [True, False])
+def test_an_older_label_is_a_successor_only_if_it_gained_the_events(merged):
+    tcindex.ingest(table(orders(60, renamed("Order rush", "Order" if merged else None), "Order", "Pay")))
+    assert ("'Order' became more common" in data(PAID | {"source": "Order rush"}).notes[0]) == merged
+    assert data(PAID | {"source": ["Order rush", "Order"]}).stopped_activities == ([] if merged else ["Order rush"])
+
+
+def test_where_labels_begin_all_the_time_only_a_like_one_is_named():
+    tcindex.ingest(table(orders(70, renamed("Order", "Order placed"), lambda time: f"Week {time:%W}", "Pay")))
+    assert ". 'Order placed' began about then" in data().notes[0]
+    assert data(PAID | {"source": ["Order", "Week 07"]}).stopped_activities == ["Order"]
 
 
 def test_a_stop_casts_doubt_on_the_rules_that_name_it_and_on_no_other():
