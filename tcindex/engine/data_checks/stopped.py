@@ -110,10 +110,11 @@ def _heirs(
         _likeness(label, (labels[number - 1] for number in counts.activity[heads][chosen].tolist()))
         for chosen in (began, grew)
     )
-    # Where new labels come all the time, one that merely began then says nothing.
+    older = _best(grown, max([_LEAST_LIKENESS, *begun.values()]))
+    # That a label merely began then says nothing where new ones come all the time, and little beside a better guess.
     others = np.count_nonzero(counts.day[heads][large & ~began] > first + margin)
-    by_chance = 2 * others * (closes - opens) >= end - first
-    return _best(begun, _LEAST_LIKENESS * by_chance), _best(grown, max([_LEAST_LIKENESS, *begun.values()]))
+    by_chance = 2 * others * (closes - opens) >= end - first or bool(older and others)
+    return _best(begun, _LEAST_LIKENESS * by_chance), older
 
 
 def _likeness(label: str, others: Iterable[str]) -> dict[str, float]:

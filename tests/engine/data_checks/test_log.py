@@ -45,7 +45,7 @@ def test_skipped_rows_stand_until_their_file_comes_again():
         tcindex.ingest(write(name, "2024-03-03 09:00", "soon"), skip_bad_rows=True)
     tcindex.ingest(write("c.csv", "2024-03-03 09:00"))
     tcindex.compact()
-    assert data().skipped_rows == 4 and "'a.csv', 'b.csv'" in data().notes[0]
+    assert data().skipped_rows == 4 and "'a.csv', 'b.csv'" in data().notes[0] and "each file" in data().notes[0]
     tcindex.ingest("./" + write("a.csv", "2024-03-03 09:00", "2024-03-04 09:00"))
     assert data().skipped_rows == 2
     # Taking the bad rows out changes no event, and still settles them.
@@ -145,6 +145,15 @@ def test_where_labels_begin_all_the_time_only_a_like_one_is_named():
     tcindex.ingest(table(orders(70, renamed("Order", "Order placed"), lambda time: f"Week {time:%W}", "Pay")))
     assert ". 'Order placed' began about then" in data().notes[0]
     assert data(PAID | {"source": ["Order", "Week 07"]}).stopped_activities == ["Order"]
+
+
+def test_a_like_label_that_gained_the_events_outranks_one_that_began_by_chance():
+    def late(time):
+        return "Survey" if time.month == 3 else None
+
+    tcindex.ingest(table(orders(75, renamed("Order rush", "Order"), "Order", renamed(None, "Pack"), late, "Pay")))
+    [note] = data(PAID | {"source": "Order rush"}).notes
+    assert "'Order' became more common" in note and "Pack" not in note
 
 
 def test_a_stop_casts_doubt_on_the_rules_that_name_it_and_on_no_other():
