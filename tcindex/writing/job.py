@@ -31,7 +31,7 @@ from tcindex.output.progress import progress
 from tcindex.readers.bad_rows import NONE_GOOD, BadRows, describe
 from tcindex.readers.columns.compounds import required
 from tcindex.readers.columns.layouts import layouts_in
-from tcindex.readers.formats.sources import Source, list_files, sources_in_file
+from tcindex.readers.formats.sources import Source, list_files, sources_in_file, without_parts_of_databases
 from tcindex.readers.formats.tables import is_table, to_frame
 from tcindex.readers.log_reader import Log, LogReader, Reading, with_memory
 from tcindex.readers.memory import with_latest_flags, with_reading
@@ -290,7 +290,7 @@ def _listed(inputs: Any, job: Job, query: str | None) -> list[Log]:
     if is_table(inputs) or not is_list(inputs):
         inputs = [] if inputs is None else [inputs]
     logs: list[Log] = []
-    for item in inputs:
+    for item in without_parts_of_databases(list(inputs)):
         if is_table(item):
             logs.append(to_frame(item))
         elif isinstance(item, Source):

@@ -124,6 +124,23 @@ def list_files(path: str | os.PathLike[str]) -> list[str]:
     raise Error(f"no such file: {without_passwords(name, is_address=True)}. Check the path.")
 
 
+def without_parts_of_databases(inputs: list[Any]) -> list[Any]:
+    """Return the inputs, less the `-wal` and `-shm` files of a database among them, which brings its log along."""
+    files = {
+        place: os.path.abspath(item)
+        for place, item in enumerate(inputs)
+        if isinstance(item, str | os.PathLike) and os.path.isfile(item)
+    }
+    named_like_parts = set(files.values()).difference(sqlite_files.without_side_files(files.values()))
+    parts = set(filter(_is_side_file, named_like_parts))
+    return [item for place, item in enumerate(inputs) if files.get(place) not in parts]
+
+
+def _is_side_file(path: str) -> bool:
+    with next(_unpack(path, partial(_plain, path), _WRITE_AHEAD_LOG, 0, None)).open() as stream:
+        return sqlite_files.is_side_file(path, stream.read(4))
+
+
 def _is_litter(path: PurePath) -> bool:
     return (
         any(part.startswith((".", "~$", "__MACOSX")) or part.endswith(".tcindex") for part in path.parts)
@@ -295,6 +312,8 @@ def detect_format(name: str, head: bytes) -> str:
     for magic, what in _UNREAD_FORMATS.items():
         if head.startswith(magic):
             raise Error(f"{name} is {what}, not an event log. Export or unpack it to CSV, XES or Parquet.")
+    if head[257:263] == b"ustar\0" or head[257:265] == b"ustar  \0":
+        raise Error(f"{name} is a tar archive. Unpack it, or pack its files as a zip archive.")
     text = head.decode(marked_encoding(head) or "utf-8", "ignore").lstrip()
     if not text and len(head) < 4096:
         raise Error(f"{name} is empty. Export the log again.")

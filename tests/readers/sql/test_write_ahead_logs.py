@@ -5,6 +5,7 @@ import json
 import shutil
 import sqlite3
 import subprocess
+import tarfile
 import time
 import zipfile
 from contextlib import closing
@@ -84,12 +85,38 @@ def matched():
     return "live/shop.db*"
 
 
+def matched_by_the_shell():
+    return sorted(Path("live").iterdir(), reverse=True)
+
+
+def both_packed_and_named():
+    return [both_packed(), "./shop.db-wal.gz"]
+
+
 @pytest.mark.parametrize(
-    "way", [linked, both_linked, both_packed, packed_beside_its_log, packed_in_a_folder, zipped_whole, matched]
+    "way",
+    [
+        *(linked, both_linked, both_packed, packed_beside_its_log, packed_in_a_folder, zipped_whole),
+        *(matched, matched_by_the_shell, both_packed_and_named),
+    ],
 )
 def test_the_log_is_read_along(way, caplog):
     tcindex.ingest(way())
     assert sorted(stored(None)) == ["new", "old"] and "passing over" not in caplog.text
+
+
+@pytest.mark.parametrize(("mode", "kind"), [("w", tarfile.PAX_FORMAT), ("w:gz", tarfile.GNU_FORMAT)])
+def test_a_tar_archive_is_refused_as_what_it_is(mode, kind):
+    with tarfile.open("backup", mode, format=kind) as archive:
+        archive.add("live")
+    with pytest.raises(tcindex.Error, match=r"backup is a tar archive\. Unpack it"):
+        tcindex.ingest("backup")
+
+
+def test_a_log_of_events_is_read_though_it_is_named_like_a_part():
+    for name in ("shop", "shop-wal"):
+        Path(name).write_text(f"case,activity,timestamp\n{name},A,2025-01-02 10:00\n")
+    assert tcindex.ingest(["shop", "shop-wal"]).new_cases == 2
 
 
 def test_a_link_in_a_folder_that_cannot_be_written(monkeypatch):
