@@ -153,6 +153,9 @@ def _gap(pages: list[Page]) -> str | None:
     if all(page.more for page in pages):
         return f"{pages[-1].place} says that more pages follow, and no page that was given is the last"
     spans = sorted((page.offset, page.size, page.place) for page in pages if page.offset is not None and page.total)
+    # Some APIs count from 1.
+    if spans and (first := spans[0])[0] > 1:
+        return f"{first[2]} starts at offset {first[0]:,}, and no page before it was given"
     reached = None
     for offset, size, place in spans:
         if reached is not None and offset > reached:

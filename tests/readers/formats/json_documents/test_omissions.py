@@ -93,6 +93,13 @@ def test_a_page_in_between_is_missed(events):
     assert warnings_of(third, first, second, events=events) == []
 
 
+@FLAT_AND_BY_PATH
+def test_the_first_page_is_missed(events):
+    [warning] = warnings_of(page(startAt=4, total=6), page(startAt=2, total=6), events=events)
+    assert "1.json starts at offset 2, and no page before it was given" in warning
+    assert warnings_of(page(offset=1, total=4), page(offset=3, total=4), events=events) == []
+
+
 def test_replies_in_one_file():
     def joined(*replies):
         return "\n".join(map(json.dumps, replies))
