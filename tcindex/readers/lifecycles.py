@@ -6,14 +6,16 @@ from collections.abc import Collection
 
 import polars as pl
 
+from tcindex.errors import shown
 from tcindex.model.events import ACTIVITY, TIME, attribute_column, former_column
 from tcindex.readers.columns.roles import imported_name
-from tcindex.readers.options import FileSummary, note
+from tcindex.readers.options import FileSummary, note, warn
 
 START = "start"
 """The column of start times, if the rows have one. A row with no end is an activity that has only started."""
 
 _COMPLETIONS = ["complete", "completed", "end"]
+_LIKE_COMPLETIONS = ["ended", "finish", "finished", "done", "stop", "stopped", "close", "closed", "completion"]
 
 
 def with_lifecycle(
@@ -28,8 +30,15 @@ def with_lifecycle(
     if column in rows.columns:
         stage = pl.col(column).str.to_lowercase().fill_null(stage)
     if setting == "complete":
-        if rows.select((stage == "start").any()).item():
+        stages = rows.select(stage.unique()).to_series()
+        if "start" in stages:
             note_unused_starts(summary)
+        for word in filter(stages.__contains__, _LIKE_COMPLETIONS):
+            warn(
+                summary,
+                f"rows with the lifecycle {shown(word)} were left out, since only complete and end count. "
+                "If they are completions, call them that in the export or in --query.",
+            )
         return rows.filter(stage.is_in(_COMPLETIONS), pl.col(TIME).is_not_null()).drop(START, strict=False)
 
     # Earlier versions stored `A+end`. Such an index keeps that name, or its events would double and its rules go blind.

@@ -43,6 +43,13 @@ def test_lifecycles(content, lifecycle, expected):
     assert tcindex.ingest("log.csv").events == 0
 
 
+def test_rows_that_may_be_completions_are_not_left_out_in_silence():
+    Path("log.csv").write_text(ENDS + "1,B,2024-03-03,suspend\n1,B,2024-03-04,Finished\n")
+    with pytest.warns(UserWarning, match="lifecycle 'finished' were left out") as caught:
+        summary = tcindex.ingest("log.csv", lifecycle="complete")
+    assert (summary.events, summary.filtered, len(caught)) == (1, 3, 1)
+
+
 def test_an_index_that_holds_end_in_its_activities_keeps_it():
     Path("log.csv").write_text(ENDS)
     Path("old").mkdir()
