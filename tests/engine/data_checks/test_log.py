@@ -149,9 +149,9 @@ def test_where_labels_begin_all_the_time_only_a_like_one_is_named():
 
 def test_a_like_label_that_gained_the_events_outranks_one_that_began_by_chance():
     def late(time):
-        return "Survey" if time.month == 3 else None
+        return "Survey" if time.month == 3 else "Call"
 
-    tcindex.ingest(table(orders(75, renamed("Order rush", "Order"), "Order", renamed(None, "Pack"), late, "Pay")))
+    tcindex.ingest(table(orders(75, renamed("Order rush", "Order"), "Order", renamed("Wrap", "Pack"), late, "Pay")))
     [note] = data(PAID | {"source": "Order rush"}).notes
     assert "'Order' became more common" in note and "Pack" not in note
 
