@@ -5,9 +5,10 @@ from __future__ import annotations
 import os
 import warnings
 from collections.abc import Iterator
-from contextlib import nullcontext
+from contextlib import nullcontext, suppress
 from dataclasses import dataclass, field, replace
 from datetime import datetime
+from functools import cached_property
 from itertools import islice
 from pathlib import Path
 from tempfile import TemporaryDirectory
@@ -25,7 +26,7 @@ from tcindex.model.changes import Changes
 from tcindex.model.events import ACTIVITY, CASE, SOURCE, STEP, TIME
 from tcindex.model.settings import WantedSettings
 from tcindex.model.texts import counted, is_list
-from tcindex.model.timing.times import from_micros
+from tcindex.model.timing.times import from_micros, parse_zone
 from tcindex.output.files import replacing
 from tcindex.output.progress import progress
 from tcindex.readers.bad_rows import NONE_GOOD, BadRows, describe
@@ -91,10 +92,28 @@ class Job:
         return [Reading(FileSummary(name_of(source)), number > last_log) for number, source in enumerate(logs, 1)]
 
     def reader(self, catalog: Catalog, logs: list[Log]) -> LogReader:
-        known = catalog.remembered, catalog.settings.lifecycle
+        known = self._memory(catalog), catalog.settings.lifecycle
         companions = logs[: len(logs) - self.case_tables]
         stored = catalog.attributes, catalog.activities
         return LogReader(self.options, *known, self.bad_rows, companions, *stored, bool(self.history))
+
+    def _memory(self, catalog: Catalog) -> dict[str, Any]:
+        """Return what the index remembers. Format 2 kept only the latest zone, but its record names the others."""
+        if "zones" in catalog.remembered or not catalog.ingest_count:
+            return catalog.remembered
+        return catalog.remembered | {"zones": self._recorded_zones}
+
+    @cached_property
+    def _recorded_zones(self) -> list[str]:
+        with snapshot_of(self.index) as snapshot:
+            names = {ingest["flags"].get("timezone") for ingest in snapshot.ingests()}
+        zones = []
+        for name in sorted(map(str, filter(None, names))):
+            # `forget` may have erased a part of the name.
+            with suppress(Error):
+                parse_zone(name)
+                zones.append(name)
+        return zones
 
     def prepare(self, change: Transaction, readings: list[Reading]) -> Update:
         """Name the new activities, and return what the call asks of the stored events. Every file has been read."""
@@ -108,7 +127,7 @@ class Job:
         for flag, names in (("--drop", self.options.drop), ("--attribute", self.options.attributes)):
             for name in names if header else ():
                 required(name, header, flag, readings[0].summary.name)
-        return self.policy.update(readings, catalog, streaming=bool(self.history))
+        return self.policy.update(readings, catalog, self._memory(catalog), streaming=bool(self.history))
 
     def finish(self, change: Transaction, readings: list[Reading], tally: Tally) -> None:
         """Record how the files were read. Skipped rows are saved first: no commit may lose them."""
@@ -120,7 +139,7 @@ class Job:
             # A mere rerun must not take an index to a format that earlier versions refuse.
             rerun = tally.changes == Changes() and catalog.is_outdated and not self.options.drop
             if not rerun or with_latest_flags(catalog.remembered, reading) != catalog.remembered:
-                catalog.remembered = with_reading(catalog.remembered, reading, catalog.attributes)
+                catalog.remembered = with_reading(self._memory(catalog), reading, catalog.attributes)
             change.name_attributes(reading.summary.attributes)
             lacks_resource = reading.summary.rows and reading.shape.kind == "events" and not reading.resource_column
             if catalog.resource_columns and lacks_resource:

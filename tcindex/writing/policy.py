@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from dataclasses import dataclass
 from datetime import date
+from typing import Any
 
 from tcindex.errors import Error, listed, shown
 from tcindex.indexing.combining.updates import ResourceChange, Update, ZoneChange
@@ -30,9 +31,8 @@ class Policy:
     def replaces(self) -> bool:
         return self.replace or self.replace_since is not None
 
-    def update(self, readings: list[Reading], catalog: Catalog, streaming: bool) -> Update:
+    def update(self, readings: list[Reading], catalog: Catalog, remembered: dict[str, Any], streaming: bool) -> Update:
         """Return what these readings ask of the stored events."""
-        remembered = catalog.remembered
         logs, layouts = [reading for reading in readings if not reading.of_cases], layouts_in(remembered)
         own = [layout for layout in layouts if any(reading.layout.succeeds(layout) for reading in logs)]
         for reading in logs if not self.replaces else ():
@@ -47,6 +47,7 @@ class Policy:
         inherited = {name for layout in (others if self.replaces else layouts) for name in layout.case_attributes}
         timed = [reading for reading in logs if reading.span]
         periods = {(reading.span[0], reading.span[1]) for reading in timed if reading.shape.kind == "events"}
+        compares_zones = self.replaces or not self.keep_duplicates
         return Update(
             shapes=[reading.shape for reading in readings],
             keep_duplicates=self.keep_duplicates,
@@ -59,7 +60,7 @@ class Policy:
             incomplete=sorted({case for reading in logs for case in reading.incomplete}),
             inherited=sorted({*inherited, *from_cases}),
             listed=from_cases,
-            zone_changes=[] if self.keep_duplicates and not self.replaces else _zone_changes(logs, catalog, streaming),
+            zone_changes=_zone_changes(logs, remembered, streaming) if compares_zones else [],
             resource_changes=_resource_changes(logs, catalog),
         )
 
@@ -77,12 +78,12 @@ class Policy:
         return instants.pop()
 
 
-def _zone_changes(logs: list[Reading], catalog: Catalog, streaming: bool) -> list[ZoneChange]:
+def _zone_changes(logs: list[Reading], remembered: dict[str, Any], streaming: bool) -> list[ZoneChange]:
     """Return the other zones in which the events of these logs may have been read before."""
     sources: dict[tuple[str, str, bool], list[int]] = {}
     for number, reading in enumerate(logs, 1):
         known, zone = reading.known, reading.layout.zone
-        formers = known.zones if known else zones_used(catalog.remembered)
+        formers = known.zones if known else zones_used(remembered)
         if known and streaming:
             # A stream's batches are too small to tell a coincidence, so only its first is compared.
             formers = [known.zone]

@@ -131,3 +131,14 @@ def test_an_older_index_knows_its_events(version):
     with pytest.raises(tcindex.Error, match="as read in Europe/Paris"):
         ingest(HEAD, *rows, timezone=NEW_YORK)
     assert ingest(HEAD, *rows).duplicates == 2
+
+
+def test_an_older_index_knows_its_earlier_zones_from_its_record():
+    # It had FIRST in New York, and then a table of steps in Tokyo.
+    unpack_older_index("2-two-zones")
+    for case in "yz":
+        for dry_run in (True, False):
+            with pytest.raises(tcindex.Error, match=r"read in Asia/Tokyo, but .* as read in America/New_York"):
+                ingest(HEAD, *FIRST, dry_run=dry_run)
+        ingest(HEAD, f"{case},Open,@04 09:00")
+    assert ingest(HEAD, *FIRST, timezone=NEW_YORK).duplicates == 2

@@ -28,7 +28,7 @@ def traces(*names):
 
 
 def unpack_older_index(version):
-    """Make the default index the sample of that format, whose zone is Europe/Paris."""
+    """Make the default index the sample of that name. The zone of the samples 1 and 2 is Europe/Paris."""
     Path("events.tcindex").mkdir()
     packed = (ROOT / "tests" / "formats" / f"{version}.mdb.xz").read_bytes()
     Path("events.tcindex", "data.mdb").write_bytes(lzma.decompress(packed))

@@ -79,7 +79,7 @@ def new_layout(remembered: Mapping[str, Any]) -> Layout:
 
 
 def zones_used(remembered: Mapping[str, Any]) -> list[str]:
-    """Return the zones that any log may have been read in. An index in an older format knows only the latest."""
+    """Return the zones that any log may have been read in."""
     return sorted({"UTC", new_layout(remembered).zone, *remembered.get("zones", [])})
 
 
