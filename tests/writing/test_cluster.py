@@ -182,6 +182,8 @@ def test_the_scheduler_flag(client):
     failed = cli("ingest", "1.csv", "bad.csv", *flags)
     assert failed.returncode == 2 and "bad.csv, line 2" in failed.stderr
     assert "Skipped 1 bad row" in cli("ingest", "1.csv", "2.csv", "bad.csv", "--skip-bad-rows", *flags).stdout
+    tcindex.ingest(["1.csv", "bad.csv"], "local", skip_bad_rows=True)
+    assert contents("spread")[0]["data"]["skipped_rows"] == 1
     assert_same_as_local()
 
 
