@@ -166,6 +166,8 @@ class LogReader:
         options, order = self.options, self._date_order(reading, times)
         reading.layout = replace(reading.layout, timezone=times.zone, zones=[times.zone or "UTC"], day_first=order)
         reading.used_zone = times.used_zone
+        if options.day_first is not None and not options.timestamp_format:
+            reading.layout = reading.layout.with_format_in_order(options.day_first)
         given = {
             "timezone": options.timezone,
             "timestamp_format": options.timestamp_format,

@@ -79,8 +79,8 @@ class Policy:
 
 
 def _zone_changes(logs: list[Reading], remembered: dict[str, Any], streaming: bool) -> list[ZoneChange]:
-    """Return the other zones in which the events of these logs may have been read before."""
-    sources: dict[tuple[str, str, bool], list[int]] = {}
+    """Return the other zones and date orders in which the events of these logs may have been read before."""
+    sources: dict[tuple[str, str, bool, bool | None], list[int]] = {}
     for number, reading in enumerate(logs, 1):
         known, zone = reading.known, reading.layout.zone
         formers = known.zones if known else zones_used(remembered)
@@ -90,8 +90,20 @@ def _zone_changes(logs: list[Reading], remembered: dict[str, Any], streaming: bo
         for former in formers:
             if parse_zone(former) != parse_zone(zone):
                 direct = reading.used_zone and known is not None and former == known.zone
-                sources.setdefault((zone, former, direct), []).append(number)
+                sources.setdefault((zone, former, direct, None), []).append(number)
+        if (day_first := _changed_order(reading, remembered)) is not None:
+            for former in dict.fromkeys([zone, *formers]):
+                sources.setdefault((zone, former, False, day_first), []).append(number)
     return [ZoneChange(tuple(numbers), *change) for change, numbers in sources.items()]
+
+
+def _changed_order(reading: Reading, remembered: dict[str, Any]) -> bool | None:
+    """Return whether the log was read with the day first, or None unless earlier ones were read the other way."""
+    order = reading.layout.day_first if reading.layout.day_first is not None else reading.layout.order_of_format
+    earlier = [reading.known] if reading.known else layouts_in(remembered)
+    orders = ({layout.day_first, layout.order_of_format} - {None} for layout in earlier)
+    changed = any(own and order not in own for own in orders)
+    return order if changed and isinstance(order, bool) else None
 
 
 def _resource_changes(logs: list[Reading], catalog: Catalog) -> list[ResourceChange]:

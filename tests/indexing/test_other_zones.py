@@ -142,3 +142,39 @@ def test_an_older_index_knows_its_earlier_zones_from_its_record():
                 ingest(HEAD, *FIRST, dry_run=dry_run)
         ingest(HEAD, f"{case},Open,@04 09:00")
     assert ingest(HEAD, *FIRST, timezone=NEW_YORK).duplicates == 2
+
+
+UNCLEAR = ["a,Open,03/04/2025 00:30", "a,Close,05/04/2025 10:00", "b,Open,04/04/2025 09:00", "b,Close,12/11/2025 23:30"]
+
+
+@pytest.mark.parametrize("zone", [None, NEW_YORK])
+@pytest.mark.parametrize(("day_first", "flag"), [(True, "--month-first"), (False, "--day-first")])
+def test_a_corrected_date_order_is_refused_and_replace_accepts_it_whole(day_first, flag, zone):
+    right = {"day_first": day_first, "timezone": zone}
+    ingest(HEAD, *UNCLEAR, index="right", **right)
+    ingest(HEAD, *UNCLEAR, day_first=not day_first)
+    with pytest.raises(tcindex.Error, match=f"--replace.*Else pass {flag}{' --timezone UTC' * bool(zone)},"):
+        ingest(HEAD, *UNCLEAR, **right)
+    ingest(HEAD, *UNCLEAR, replace=True, **right)
+    assert stored(None) == stored("right")
+
+
+@pytest.mark.parametrize("wrong", [{"day_first": False}, {"timestamp_format": "%m/%d/%Y %H:%M"}])
+@pytest.mark.parametrize("right", [{"day_first": True}, {"timestamp_format": "%d/%m/%Y %H:%M"}])
+def test_a_format_has_a_date_order_too(wrong, right):
+    ingest(HEAD, *UNCLEAR, **wrong)
+    with pytest.raises(tcindex.Error, match="as read month first"):
+        ingest(HEAD, *UNCLEAR, **right)
+    assert ingest(HEAD, *UNCLEAR, replace=True, **right).changes.events_added == 0
+    assert ingest(HEAD, "c,Open,01/02/2025 09:00").first_event.month == 2
+
+
+def test_other_events_may_come_in_the_other_date_order():
+    ingest(HEAD, *UNCLEAR, day_first=True)
+    rows = [UNCLEAR[2], "a,Call,12/13/2025 09:00", "b,Call,03/04/2025 00:30"]
+    assert ingest(HEAD, *rows, day_first=False).events == 2
+
+
+def test_mirrored_dates_in_one_order_are_other_events():
+    ingest(HEAD, "a,Pay,02/01/2025", "b,Pay,02/01/2025", day_first=True)
+    assert ingest(HEAD, "a,Pay,01/02/2025", "b,Pay,01/02/2025").events == 2

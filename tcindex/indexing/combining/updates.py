@@ -17,6 +17,8 @@ class ZoneChange:
     former: str
     direct: bool
     """Whether their times depend on the zone, and the last file of their layout was read in the former one."""
+    day_first: bool | None = None
+    """Their order of day and month, if the stored events may have been read in the other. The zones can then be one."""
 
 
 @dataclass(frozen=True)

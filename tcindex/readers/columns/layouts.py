@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import re
 from collections.abc import Collection, Mapping
 from dataclasses import asdict, dataclass, field, replace
 from typing import Any, Literal
@@ -11,6 +12,7 @@ from tcindex.readers.columns.roles import POSSIBLE, rank, simplified
 # Tables that share this much of their columns are one, so new flags for it take the place of the old.
 _ALIKE = 0.8
 RELATED = 0.5
+_DAY_AND_MONTH = re.compile(r"(%-?[dm])([^%]*)(%-?[dm])")
 
 DateOrder = bool | Literal["mixed"] | None
 """Whether the day comes first. It is `mixed` once files have come in both orders."""
@@ -44,6 +46,18 @@ class Layout:
     @property
     def zone(self) -> str:
         return self.timezone or "UTC"
+
+    @property
+    def order_of_format(self) -> bool | None:
+        """Whether its `timestamp_format` has the day before the month, if it starts with those two."""
+        found = _DAY_AND_MONTH.match(self.timestamp_format or "")
+        return found[1].endswith("d") if found else None
+
+    def with_format_in_order(self, day_first: bool) -> Layout:
+        """Return the layout with its `timestamp_format` in this date order, so that it cannot undo a correction."""
+        if self.order_of_format in (None, day_first):
+            return self
+        return replace(self, timestamp_format=_DAY_AND_MONTH.sub(r"\3\2\1", self.timestamp_format or "", count=1))
 
     def fits(self, header: Collection[str]) -> bool:
         # A history may repeat each case's steps beside its events.
