@@ -150,7 +150,8 @@ class Job:
         if changed := tally.changes != Changes():
             catalog.remembered |= learnt
         (total := replace(self.tally)).add(tally)
-        self.recorder.record(change, readings, total.changes, changed)
+        repeats = total.read > total.events or self.policy.keep_duplicates
+        self.recorder.record(change, readings, total.changes, changed, repeats)
         self.readings += readings
         progress("committing", 1)
 

@@ -64,10 +64,13 @@ class Recorder:
             self._hashing = Thread(target=_hash_files, args=(paths, self._hashes), daemon=True)
             self._hashing.start()
 
-    def record(self, change: Transaction, readings: Sequence[Reading], changes: Changes, changed: bool) -> None:
+    def record(
+        self, change: Transaction, readings: Sequence[Reading], changes: Changes, changed: bool, repeats: bool
+    ) -> None:
         """Put the job on the record, if this commit `changed` any event or the count of skipped rows.
 
-        `readings` are those of this commit, and `changes` the job's totals so far.
+        `readings` are those of this commit, and `changes` the job's totals so far. `repeats` is whether the job may
+        have brought stored events again.
         """
         if self._hashing:
             self._hashing.join()
@@ -89,7 +92,7 @@ class Recorder:
             self._number = None
 
         skipped = {place: count for place, file in enumerate(ingest["files"]) if (count := file["skipped"])}
-        replaced = self._skips_replaced_by(ingest["files"], change)
+        replaced = self._skips_replaced_by(ingest, repeats, change)
         if changed or sorted(skipped.values()) != sorted(skip.rows for skip in replaced):
             self._number = number = change.put_ingest(ingest, self._number)
             others = [skip for skip in change.catalog.skips if skip not in replaced]
@@ -98,16 +101,25 @@ class Recorder:
     def _file(self, name: str, path: str | None, rows: int, skipped: int) -> File:
         return File(name=_portable(name), sha256=self._hash_of(path), rows=rows, skipped=skipped)
 
-    def _skips_replaced_by(self, files: list[File], change: Transaction) -> set[Skip]:
+    def _skips_replaced_by(self, ingest: Ingest, repeats: bool, change: Transaction) -> set[Skip]:
         """Return the counts of skipped rows that earlier ingests of these files, or this job's last commit, left."""
         if not (skips := change.catalog.skips):
             return set()
         with change.snapshot() as snapshot:
-            earlier = {number: snapshot.ingest(number)["files"] for number in {skip.ingest for skip in skips}}
-        again = set(map(_identity, files))
-        return {
-            skip for skip in skips if skip.ingest == self._number or _identity(earlier[skip.ingest][skip.file]) in again
-        }
+            earlier = {number: snapshot.ingest(number) for number in {skip.ingest for skip in skips}}
+        lengths: dict[str, set[int]] = {}
+        for file in ingest["files"]:
+            lengths.setdefault(_place(file), set()).add(file["rows"])
+
+        def comes_again(skip: Skip) -> bool:
+            file = earlier[skip.ingest]["files"][skip.file]
+            if _place(file) not in lengths:
+                return False
+            # A database has many tables, and a stream may bring anything, so there the name proves nothing.
+            is_named = file["name"] not in _NAMELESS and _question(earlier[skip.ingest]) == _question(ingest)
+            return is_named or (repeats and file["rows"] in lengths[_place(file)])
+
+        return {skip for skip in skips if skip.ingest == self._number or comes_again(skip)}
 
     def _hash_of(self, path: str | None) -> str | None:
         """Return the file's SHA-256, or None if it has changed meanwhile: the hash might not be of what was read."""
@@ -117,9 +129,17 @@ class Recorder:
         return None
 
 
-def _identity(file: File) -> tuple[str, int | None]:
-    """Return what makes two files the same one: the name, and for input that has no name of its own, the length."""
-    return os.path.normpath(file["name"]), file["rows"] if file["name"] in _NAMELESS else None
+def _place(file: File) -> str:
+    """Return a file's name in one spelling, be it given as a relative path or as an absolute one."""
+    with suppress(OSError):
+        return os.path.abspath(os.path.expanduser(file["name"]))
+    # The working folder is gone.
+    return os.path.normpath(file["name"])
+
+
+def _question(ingest: Ingest) -> list[str]:
+    """Return the words of an ingest's query without its constants, which a scheduled one changes with every run."""
+    return re.findall(r"\w+", re.sub(r"'[^']*'|\b\d+\b", " ", ingest["flags"].get("query", "").lower()))
 
 
 def _file_of(source: Source) -> str | None:

@@ -3,9 +3,12 @@
 import json
 import random
 import re
+import sqlite3
+from contextlib import closing
 from datetime import UTC, datetime, timedelta
 from pathlib import Path
 
+import polars as pl
 import pytest
 from helpers import TINY, cli, micros, table, tuned
 
@@ -51,6 +54,39 @@ def test_skipped_rows_stand_until_their_file_comes_again():
     # Taking the bad rows out changes no event, and still settles them.
     assert tcindex.ingest(write("b.csv", "2024-03-03 09:00")).events == 0
     assert (data().skipped_rows, data().notes) == (0, [])
+
+
+def test_a_file_comes_again_by_its_absolute_path_too():
+    tcindex.ingest(write("a.csv", "2024-03-03 09:00", "soon"), skip_bad_rows=True)
+    tcindex.ingest(Path(write("a.csv", "2024-03-03 09:00", "2024-03-04 09:00")).absolute())
+    assert data().skipped_rows == 0
+
+
+def test_another_table_of_the_same_length_settles_no_skipped_row():
+    tcindex.ingest(pl.read_csv(write("a.csv", "2024-03-03 09:00", "soon")), skip_bad_rows=True)
+    tcindex.ingest(pl.read_csv(write("b.csv", "2024-03-03 09:00", "2024-03-04 09:00")))
+    assert data().skipped_rows == 2
+    tcindex.ingest(pl.read_csv(write("a.csv", "2024-03-03 09:00", "2024-03-04 09:00")))
+    assert data().skipped_rows == 0
+
+
+@pytest.mark.parametrize(
+    "mended",
+    ["SELECT *\nFROM orders WHERE id > 1", "select id, \"case\", activity, '2024-03-03' as timestamp from orders"],
+)
+def test_a_query_on_another_table_settles_no_skipped_row(mended):
+    with closing(sqlite3.connect("shop.db")) as database:
+        database.executescript("""
+            create table orders(id, "case", activity, timestamp);
+            insert into orders values (1, 'a', 'Order', 'soon'), (2, 'b', 'Order', '2024-03-03');
+            create table payments as select 3 as id, 'b' as "case", 'Pay' as activity, '2024-03-04' as timestamp;
+        """)
+    tcindex.ingest("shop.db", query="select * from orders where id > 0", skip_bad_rows=True)
+    for _night in range(2):
+        tcindex.ingest("shop.db", query="select * from payments where id > 0")
+    assert data().skipped_rows == 1
+    tcindex.ingest("shop.db", query=mended)
+    assert data().skipped_rows == 0
 
 
 def test_a_skipped_row_counts_although_all_the_others_were_stored_already():
