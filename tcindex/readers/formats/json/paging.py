@@ -22,7 +22,8 @@ _NAMES = {
     "section": r"pag(e|einfo|ing|ination)|meta(data)?|responsemetadata|links|(result)?info",
     "more": r"has(more|next).*|more|istruncated",
     "last": r"(is)?last(page)?|endofstream",
-    "next": r"(odata)?next(page)?(token|link|url|uri|cursor|offset|marker|recordsurl)?|continuationtoken",
+    "next": r"(odata)?next(page)?(token|link|url|uri|cursor|offset|marker|recordsurl)?|continuationtoken"
+    r"|lastevaluatedkey",
     "offset": r"startat|offset",
     "total": r"total(count|size|results|items|records|hits|elements)?|odatacount",
     "pages": r"totalpages",
@@ -30,6 +31,7 @@ _NAMES = {
     "shards": r"shards",
 }
 _FLAGS = ("more", "last", "partial")
+_TRUTHS = {"true": True, "false": False, "1": True, "0": False}
 _NO_CURSORS = ("0", "-1")
 
 
@@ -74,12 +76,19 @@ def _kind(name: str) -> str | None:
     return next((kind for kind, names in _NAMES.items() if re.fullmatch(names, simplified(name))), None)
 
 
+def _is_a_question(name: str) -> bool:
+    """Return whether a field can only mean yes or no. `lastPage: 1` may well be a page's number."""
+    return simplified(name).startswith(("is", "has", "timedout"))
+
+
 def _statements(objects: Iterable[Record]) -> dict[str, _Statement]:
     """Return a statement of each kind in these objects, or in their sections such as `pageInfo`."""
     found: dict[str, _Statement] = {}
     for fields in objects:
         for name, value in fields.items():
             kind = _kind(name)
+            if kind in _FLAGS and type(value) is str and _is_a_question(name):
+                value = _TRUTHS.get(value.lower())
             if kind == "section" and type(value) is dict:
                 found = _statements([value]) | found
             elif not kind or (kind in _FLAGS and type(value) is not bool):

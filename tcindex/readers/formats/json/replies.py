@@ -14,7 +14,7 @@ from tcindex.readers.formats.json.fields import Record
 _PAGING = re.compile(
     r"startat|maxresults|offset|islast(page)?|has(more|next).*|page(size|count|number|info|token)?|pag(ing|ination)"
     r"|perpage|(next|prev|previous)(page.*|token|link|url|offset|marker|recordsurl)?|.*cursor|continuation.*"
-    r"|(scroll|pit)id|odata.*|took|timedout|shards|response(metadata|time)|totalpages|endofstream"
+    r"|(scroll|pit)id|odata.*|took|timedout|shards|response(metadata|time)|totalpages|endofstream|lastevaluatedkey"
 )
 # In a record, these are data.
 _OF_A_REPLY = re.compile(

@@ -36,6 +36,7 @@ def warnings_of(*documents, **options):
     ("partial", "whole"),
     [
         ({"timed_out": True}, {"timed_out": False}),
+        ({"timed_out": "true"}, {"timed_out": "false"}),
         ({"timed_out": False, "terminated_early": True}, {"terminated_early": False}),
         ({"incomplete_results": True}, {"incomplete_results": False}),
         ({"meta": {"partial": True}}, {"meta": {"partial": "refund"}}),
@@ -55,6 +56,10 @@ def test_a_reply_that_fell_short(partial, whole, events):
     [
         ({"isLast": False}, {"isLast": True}),
         ({"has_more": True}, {"has_more": False}),
+        ({"isLast": "false"}, {"isLast": "True"}),
+        ({"has_more": 1}, {"has_more": 0}),
+        ({"nextPageToken": "abc", "last_page": 1}, {"last_page": 1}),
+        ({"LastEvaluatedKey": {"id": {"S": "7"}}}, {}),
         ({"nextPageToken": "abc"}, {}),
         ({"@odata.nextLink": "/events?skip=2"}, {}),
         ({"next": "/events?page=2"}, {"next": None}),
