@@ -56,7 +56,7 @@ def _of_limits(answer: Answer) -> Iterator[str]:
     for rule, count in _totals(answer, answer.verdict.cost.unlimited):
         name, events = shown(rule.limit_attribute), counted(count, "event" if rule.pattern.links else "case")
         if rule.table:
-            yield f"{rule.origin.at('within')}{events} went untested, with a {name} that the table lacks. Add else."
+            yield f"{rule.origin.at('within')}{events} went untested, as the table lacks their {name}. Add else."
         else:
             yield f"{rule.origin.at('due')}{events} went untested, with no date in {name}."
 
