@@ -60,10 +60,11 @@ class _Rota:
         width, places = len(census.ids), np.full(len(census.context.catalog.activities) + 1, -1, np.int16)
         places[census.ids] = np.arange(width)
         activity, counted = places.take(traces.activities), census.counted(traces)
-        wanted = (activity >= 0) & (resource.codes > 0)
+        codes = resource.codes.whole()
+        wanted = (activity >= 0) & (codes > 0)
         at = np.flatnonzero(wanted if counted is None else wanted & counted.take(traces.trace_of))
         person_bits, activity_bits = len(people).bit_length(), width.bit_length()
-        keys = traces.trace_of.take(at).astype(np.int64) << person_bits | np.array([0, *numbers])[resource.codes[at]]
+        keys = traces.trace_of.take(at).astype(np.int64) << person_bits | np.array([0, *numbers])[codes[at]]
         keys = distinct(keys << activity_bits | activity.take(at))
         stints, activity = keys >> activity_bits, narrowed(keys & (1 << activity_bits) - 1)
         return cls(traces.segment.number, stints >> person_bits, stints & (1 << person_bits) - 1, activity, width)

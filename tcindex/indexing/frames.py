@@ -18,10 +18,11 @@ from tcindex.model.texts import NUMBER, Texts
 from tcindex.model.traces import Attribute, Traces
 
 _SCHEMA = pl.Schema({CASE: pl.String, ACTIVITY: pl.String, TIME: pl.Int64, SOURCE: pl.UInt32})
+_MOST_SORTED_VALUES = 1 << 16
 
 
 def stacked(frames: Iterable[pl.DataFrame]) -> pl.DataFrame:
-    """One event table with the columns of all."""
+    """Return one event table with the columns of all."""
     filled = [frame for frame in frames if frame.height]
     return pl.concat(filled, how="diagonal") if filled else pl.DataFrame(schema=_SCHEMA)
 
@@ -40,7 +41,7 @@ def to_series(texts: Texts) -> pl.Series:
 
 
 def _encoded(column: pl.Series) -> tuple[Array, pl.Series]:
-    """Codes counted from 1 (0 for null), and the values that they stand for."""
+    """Return codes counted from 1 (0 for null), and the values that they stand for."""
     codes, values = dictionary(column.drop_nulls())
     codes = codes.astype(unsigned_for(len(values))) + 1
     if len(codes) == len(column):
@@ -51,7 +52,7 @@ def _encoded(column: pl.Series) -> tuple[Array, pl.Series]:
 
 
 def sort_by_case(events: pl.DataFrame) -> tuple[pl.Series, Array, Array]:
-    """The case labels in order, the length of each trace, and the rows in trace order."""
+    """Return the case labels in order, the length of each trace, and the rows in trace order."""
     # Most logs keep a case's rows together, so stretches of rows are sorted rather than rows.
     stretches = events[CASE].rle().struct.unnest()
     sizes = stretches["len"].to_numpy().astype(np.int64)
@@ -77,7 +78,8 @@ def to_traces(events: pl.DataFrame, rows: Array, labels: pl.Series, lengths: Arr
             # Take the rows first, so that no dictionary holds the values of other segments' cases.
             column, chosen = column.gather(rows), slice(None)  # type: ignore[assignment]
         codes, values = _encoded(column)
-        return Attribute(codes[chosen], to_texts(values), _numbers(values))
+        codes, values, numbers = _in_numeric_order(codes, values, _numbers(values))
+        return Attribute(codes[chosen], to_texts(values), numbers)
 
     names = attribute_names(events.columns)
     attributes = zip(names, in_threads(partial(attribute, name) for name in names), strict=True)
@@ -100,8 +102,18 @@ def _numbers(values: pl.Series) -> Array:
     return np.where(numeric, values.cast(pl.Float64, strict=False).to_numpy(), np.nan)
 
 
+def _in_numeric_order(codes: Array, values: pl.Series, numbers: Array) -> tuple[Array, pl.Series, Array]:
+    """Renumber the values so that a comparison with a number passes a range of codes, unless they are like ids."""
+    if not 2 < len(numbers) < _MOST_SORTED_VALUES:
+        return codes, values, numbers
+    order = np.argsort(numbers, kind="stable")
+    renumbered = np.zeros(len(order) + 1, codes.dtype)
+    renumbered[order + 1] = np.arange(1, len(order) + 1)
+    return renumbered.take(codes), values.gather(order), numbers.take(order)
+
+
 def to_events(traces: Traces, activities: list[str]) -> pl.DataFrame:
-    """Stored cases as an event table."""
+    """Return stored cases as an event table."""
     columns = {
         CASE: to_series(traces.labels).gather(traces.case_of),
         ACTIVITY: pl.Series(["", *activities], dtype=pl.String).gather(traces.activities.astype(np.uint32)),

@@ -19,13 +19,15 @@ from tcindex.model.events import ACTIVITY
 from tcindex.model.settings import Settings
 from tcindex.model.traces import Runs, Traces, case_weights, event_pairs
 from tcindex.store.catalog import SegmentInfo
+from tcindex.store.columns import cut_into_row_groups
 from tcindex.store.layout import Part
 from tcindex.store.segment import Segment, column_parts
 
 
 def cut_into_segments(events: pl.DataFrame, activities: list[str]) -> list[Traces]:
-    """Traces take a fraction of the table's memory, so let go of it before building them.
+    """Divide an event table into the traces of each segment.
 
+    Traces take a fraction of the table's memory, so let go of it before building them.
     Activity n is `activities[n - 1]`.
     """
     if events.is_empty():
@@ -42,7 +44,7 @@ def cut_into_segments(events: pl.DataFrame, activities: list[str]) -> list[Trace
 
 
 def _groups(cases: Array, lengths: Array, activities: pl.Series) -> list[Array]:
-    """The fewest groups of about equal weight that each fit a segment."""
+    """Return the fewest groups of about equal weight that each fit a segment."""
     if not len(cases):
         return []
     weights = np.cumsum(case_weights(lengths[cases]))
@@ -56,7 +58,7 @@ def _groups(cases: Array, lengths: Array, activities: pl.Series) -> list[Array]:
 
 
 def build_segment(traces: Traces, settings: Settings, activities: list[str]) -> tuple[SegmentInfo, Iterator[Part]]:
-    """The parts are built as they are taken."""
+    """Return a segment's description and its parts, which are built as they are taken."""
     runs = Runs(traces.activities, traces.case_of)
     info = describe(traces, runs, long=bool(traces.starts[1] > tuning.LONG_CASE))
     return info, build_parts(traces, runs, info, settings, activities)
@@ -80,6 +82,9 @@ def describe(traces: Traces, runs: Runs, long: bool) -> SegmentInfo:
         case_counts=runs.case_counts.tolist(),
         event_counts=runs.event_counts.tolist(),
         span=[int(traces.times.min()), int(traces.times.max())],
+        activity_starts=runs.starts[runs.bounds].tolist(),
+        row_groups=cut_into_row_groups(runs.starts[runs.bounds]),
+        repeating=runs.ids[runs.event_counts > runs.case_counts].tolist(),
         days=DayCounts.of(traces.activities, traces.times, traces.starts[:-1]),
     )
 
@@ -105,7 +110,7 @@ def build_parts(
     traces: Traces, runs: Runs, info: SegmentInfo, settings: Settings, activities: list[str]
 ) -> Iterator[Part]:
     def tasks() -> Iterator[Task]:
-        yield lambda: column_parts(traces, runs)
+        yield lambda: column_parts(traces, runs, info.row_groups or [])
         if not info.long:
             yield from PairBuilder(traces, runs, info.unpaired, info.block_capacity, settings, activities).tasks()
 

@@ -10,6 +10,9 @@ PAIRED_ACTIVITIES = 256
 """D holds the pairs among a segment's most frequent activities. Rare ones are quick to read from traces."""
 
 BLOCK_ENTRIES = 8000
+ROW_GROUP_EVENTS = 16_384
+"""Activities with fewer events in a segment share the records of its columns."""
+
 SEGMENT_WEIGHT = 32_000_000
 """The most that one segment may weigh. It bounds the memory of a build and the time of a merge."""
 
@@ -35,6 +38,9 @@ HEAD_START = 300
 
 SHARE_READ = 2
 """Once a clock has been read at one in so many of a segment's events, it is read at all, and the rules share that."""
+
+JOIN_GROUPS = 1
+"""Once picking values from a column's row groups has cost this share of joining them all, they are joined."""
 
 FEW_CASES = 16
 """With under one case in so many in scope, their events are picked out and not filtered."""

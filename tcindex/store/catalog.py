@@ -35,8 +35,22 @@ class SegmentInfo:
     event_counts: list[int]
     span: list[int] | None = None
     """The earliest and the latest time when it was built. Format 1 lacks it."""
+    activity_starts: list[int] | None = None
+    """The first slot of each activity, and then the number of slots. Earlier formats lack this and the next two."""
+    row_groups: list[int] | None = None
+    repeating: list[int] | None = None
+    """The activities that occur more than once in some case, dead or live."""
     days: DayCounts | None = field(default=None, compare=False)
     """Set by a writer that has changed them. They have a record of their own, so that opening an index reads none."""
+
+    @property
+    def is_outdated(self) -> bool:
+        """Return whether an earlier format wrote the segment, so that it lacks the waits for each trigger."""
+        return self.row_groups is None
+
+    @cached_property
+    def repeating_set(self) -> frozenset[int]:
+        return frozenset(self.activities if self.repeating is None else self.repeating)
 
     @cached_property
     def cases_with(self) -> dict[int, int]:

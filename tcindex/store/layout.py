@@ -67,8 +67,10 @@ DATABASES = (META, ACTIVITIES, SEGMENTS, DEAD, MANIFESTS, *SEGMENT_DATABASES)
 
 # Item numbers within a segment.
 LABEL_BLOB, LABEL_OFFSETS, LABEL_HASHES, HASHED_CASES = range(4)
-STARTS, ACTIVITY_IDS, TIMES, CASE_OF = range(4)
+STARTS, ACTIVITY_IDS, TIMES, CASE_OF, SLOTS = range(5)
 ATTRIBUTE_ITEMS = 4
+REPEATS = 1 << 31
+"""Added to an activity's id in the key of a record that only an activity which repeats within a case needs."""
 
 _ARRAY_HEADER = 8
 _LENGTH = struct.Struct("<I")
@@ -78,7 +80,7 @@ _NO_CASES = np.zeros(0, np.uint8)
 
 @dataclass
 class Part:
-    """Some of a segment's records in one sub-database. The writer fills in the keys' segment field."""
+    """Holds some of a segment's records in one sub-database. The writer fills in the keys' segment field."""
 
     database: str
     keys: Array
@@ -121,7 +123,7 @@ def pack_array(values: Array) -> bytes:
 
 
 def unpack_array(value: Any) -> Array:
-    """A view of the stored bytes: it dies with its transaction."""
+    """Return a view of the stored bytes, which dies with its transaction."""
     return np.frombuffer(value, bytes(value[:3]).decode(), offset=_ARRAY_HEADER)
 
 
@@ -140,7 +142,7 @@ def unpack_arrays(value: Any) -> list[Array]:
 
 
 def pack_cases(cases: Array, size: int) -> bytes:
-    """A set of case numbers below `size`, as a list or a bitmap, whichever is shorter."""
+    """Pack a set of numbers below `size` as a list or a bitmap, whichever is shorter."""
     dtype = unsigned_for(size - 1)
     if len(cases) * dtype.itemsize * 8 < size:
         return pack_array(cases.astype(dtype))
@@ -150,7 +152,7 @@ def pack_cases(cases: Array, size: int) -> bytes:
 
 
 def unpack_cases(value: Any, size: int) -> Array:
-    """A new array: case numbers, or a mask over all cases."""
+    """Unpack a set into a new array: its numbers, or a mask over all `size` of them."""
     if len(value) == _ARRAY_HEADER:
         return _NO_CASES
     if value[:4] != _BITS:

@@ -113,8 +113,8 @@ class Snapshot:
             if segment.live is None:
                 ends += segment.span
             else:
-                cases, times, starts = segment.live_cases(), segment.times, segment.starts
-                ends += [times[starts[cases]].min(), times[starts[1:][cases] - 1].max()]
+                cases, times, starts = segment.live_cases(), segment.times(), segment.starts
+                ends += [times.take(starts[cases]).min(), times.take(starts[1:][cases] - 1).max()]
         return (from_micros(int(min(ends))), from_micros(int(max(ends)))) if ends else (None, None)
 
     def latest_event(self, until: int) -> datetime | None:
@@ -126,7 +126,7 @@ class Snapshot:
             if segment.live is None and segment.span[1] <= until:
                 latest = segment.span[1]
             else:
-                latest = int(segment.times.take(segment.events_between(latest + 1, until + 1)).max(initial=latest))
+                latest = int(segment.times().take(segment.events_between(latest + 1, until + 1)).max(initial=latest))
         return None if latest == -ENDLESS else from_micros(latest)
 
     def locate(self, labels: Texts) -> Iterator[tuple[Segment, Array, Array]]:

@@ -197,14 +197,15 @@ def erase(change: Transaction, labels: list[str], segments: np.ndarray, cases: n
         spelled = pl.Series([spelling for text in texts for spelling in _spellings(text)], dtype=pl.String)
         values: set[str] = set()
         for number in set(segments.tolist()) if texts else ():
-            for attribute in snapshot.segments[number].traces(cases[segments == number]).attributes.values():
-                values |= _found_in(spelled, attribute.values.to_list())
+            for own in snapshot.segments[number].traces(cases[segments == number]).attributes.values():
+                values |= _found_in(spelled, own.values.to_list())
         for number in change.old_segments if values else ():
             segment = snapshot.segments[number]
             live = ~change.dead_cases(snapshot, number)
             for attribute in filter(None, map(segment.attribute, segment.info.attributes)):
                 if places := attribute.values.positions_of(list(values)):
-                    codes = attribute.codes[np.isin(attribute.codes, np.add(places, 1)) & live[segment.case_of]]
+                    codes = attribute.codes.whole()
+                    codes = codes[np.isin(codes, np.add(places, 1)) & live[segment.case_of]]
                     values.difference_update(attribute.values.take(np.unique(codes).astype(np.int64) - 1).to_list())
     if not (secrets := values | _found_in(spelled, labels)):
         return

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import logging
 from collections import Counter
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from dataclasses import replace
 from pathlib import Path
 
@@ -17,11 +17,15 @@ from tcindex.store import layout
 from tcindex.store.datafile import structural_problems
 from tcindex.store.disk import files
 from tcindex.store.environment import DECODING_ERRORS, explaining, snapshot_of
+from tcindex.store.layout import Part
 from tcindex.store.segment import Segment
 from tcindex.store.snapshot import Snapshot
 from tcindex.writing.helper import call_writer
 
 log = logging.getLogger("tcindex")
+
+_NEWER_FIELDS = ("span", "activity_starts", "row_groups", "repeating")
+_READ_IN_EVERY_FORMAT = (layout.POSTINGS, layout.OCCURRENCES, layout.DELTAS)
 
 
 def verify(index: PathLike | None = None) -> list[str]:
@@ -79,27 +83,41 @@ def _derived_problems(snapshot: Snapshot, segment: Segment) -> Iterator[str]:
     if np.any((np.diff(traces.times) < 0) & (np.diff(traces.case_of) == 0)):
         yield f"a trace of segment {number} is not in time order"
     runs = Runs(traces.activities, traces.case_of)
-    records: Counter[str] = Counter()
-    wrong = set()
-    for part in build_parts(traces, runs, info, snapshot.settings, snapshot.catalog.activities):
-        records[part.database] += len(part.values)
-        if part.database not in layout.SOURCE_DATABASES:
-            stored = snapshot.values(part.database, layout.split_keys(part.key_bytes(number), part.keys.itemsize))
-            if any(value is None or bytes(value) != built for value, built in zip(stored, part.values, strict=True)):
-                wrong.add(part.database)
-    for manifest in snapshot.manifests(number):
-        records[manifest.database] -= len(manifest.keys)
-    for database in sorted(wrong | {database for database, count in records.items() if count}):
+    counted = describe(traces, runs, info.long)
+    tuned = ["built_weight", "block_capacity", "unpaired", *["row_groups"] * (not info.is_outdated)]
+    counted = replace(counted, **{name: getattr(info, name) for name in tuned})
+    parts = build_parts(traces, runs, counted, snapshot.settings, snapshot.catalog.activities)
+    for database in _differing(snapshot, segment, parts):
         yield f"{database} of segment {number} does not agree with the traces"
 
-    counted = describe(traces, runs, info.long)
     if segment.live is not None:
         counted = without_cases(counted, segment, np.flatnonzero(~segment.live))
-    tuned = ("built_weight", "weight", "block_capacity", "unpaired", *["span"] * (info.span is None))
-    if replace(counted, **{name: getattr(info, name) for name in tuned}) != info:
+    lacking = {name: None for name in _NEWER_FIELDS if getattr(info, name) is None}
+    if replace(counted, weight=info.weight, **lacking) != info:  # type: ignore[arg-type]
         yield f"the counts of segment {number} do not agree with the traces"
     if not all(map(np.array_equal, counted.days or (), segment.days)):
         yield f"the counts by day of segment {number} do not agree with the traces"
     labels = segment.labels.take(segment.live_cases())
     if sum(len(cases) for _, _, cases in snapshot.locate(labels)) != len(labels):
         yield f"the label map does not lead to each case of segment {number} exactly once"
+
+
+def _differing(snapshot: Snapshot, segment: Segment, parts: Iterable[Part]) -> list[str]:
+    """Return the sub-databases in which the segment's records are not those that have just been built.
+
+    Of a segment from an earlier format, only what queries still read is compared.
+    """
+    outdated, records, wrong = segment.info.is_outdated, Counter[str](), set()
+    for part in parts:
+        if outdated and part.database == layout.OCCURRENCES and part.keys["item"][0] & layout.REPEATS:
+            continue
+        records[part.database] += len(part.values)
+        if part.database not in layout.SOURCE_DATABASES:
+            keys = layout.split_keys(part.key_bytes(segment.number), part.keys.itemsize)
+            pairs = zip(snapshot.values(part.database, keys), part.values, strict=True)
+            if any(stored is None or bytes(stored) != built for stored, built in pairs):
+                wrong.add(part.database)
+    for manifest in snapshot.manifests(segment.number):
+        records[manifest.database] -= len(manifest.keys)
+    wrong |= {database for database, count in records.items() if count}
+    return sorted(wrong.intersection(_READ_IN_EVERY_FORMAT) if outdated else wrong)

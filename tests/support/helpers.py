@@ -24,12 +24,13 @@ COMMAND = [sys.executable, "-m", "tcindex"]
 TINY = {
     "LONG_CASE": 6,
     "BLOCK_ENTRIES": 3,
+    "ROW_GROUP_EVENTS": 2,
     "SEGMENT_WEIGHT": 150,
     "SOURCE_WEIGHT": 70,
     "TASK_PAIRS": 10,
     "BUCKET_EVENTS": 25,
 }
-TUNINGS = [{}, {"BLOCK_ENTRIES": 2}, TINY, TINY | {"PAIRED_ACTIVITIES": 2}, {"LONG_CASE": 0}]
+TUNINGS = [{}, {"BLOCK_ENTRIES": 2, "ROW_GROUP_EVENTS": 5}, TINY, TINY | {"PAIRED_ACTIVITIES": 2}, {"LONG_CASE": 0}]
 
 
 def tuned(sizes):

@@ -14,10 +14,11 @@ from tcindex.engine.scan.conditions import passing_codes
 from tcindex.engine.scan.traces import SegmentTraces
 from tcindex.errors import Note, listed, shown, suggestion
 from tcindex.model import tuning
+from tcindex.model.columns import AttributeColumn
 from tcindex.model.texts import as_number
 from tcindex.model.timing.times import as_instant, from_micros, local_text, to_micros
 from tcindex.model.timing.written import NO_TIME, Times
-from tcindex.model.traces import TIMESTAMP, Attribute
+from tcindex.model.traces import TIMESTAMP
 from tcindex.rules.compiler.mentions import Mentions, mentions
 from tcindex.rules.compiler.plan import Node, nodes
 from tcindex.rules.language.conditions import ITEM_SEPARATOR, ORDERINGS, Comparison, Selector
@@ -28,13 +29,13 @@ _WATCHLIST = 20
 _VALUES_HELPED, _VALUES_OFFERED = 3, 5000
 
 
-def stored(name: str, context: Context) -> list[Attribute]:
+def stored(name: str, context: Context) -> list[AttributeColumn]:
     """Return an attribute in each segment that has it."""
     if context.own_field(name) == TIMESTAMP:
         return []
     own, stored_as = context.own_field(name), context.attribute_name(name)
     every = (
-        SegmentTraces(context, segment).attribute(name) if own else segment.attribute(stored_as, with_codes=False)
+        SegmentTraces(context, segment).attribute(name) if own else segment.attribute(stored_as)
         for segment in context.segments.values()
     )
     return [attribute for attribute in every if attribute]
@@ -75,7 +76,7 @@ def of_repeats(name: str, mentioned: Mentions, context: Context) -> str:
     )
 
 
-def of_comparison(comparison: Comparison, attributes: list[Attribute], context: Context) -> Iterator[str]:
+def of_comparison(comparison: Comparison, attributes: list[AttributeColumn], context: Context) -> Iterator[str]:
     name = comparison.attribute
     if not attributes:
         return
@@ -94,7 +95,7 @@ def of_comparison(comparison: Comparison, attributes: list[Attribute], context: 
             yield f"{shown(name)} has {what} {shown(value)} in the index.{hint}"
 
 
-def _nearest(value: str, attributes: list[Attribute], of_items: bool) -> str:
+def _nearest(value: str, attributes: list[AttributeColumn], of_items: bool) -> str:
     if not of_items and (number := as_number(value)) is not None:
         numbers = np.concatenate([attribute.numbers for attribute in attributes])
         if len(numbers := numbers[np.isfinite(numbers)]):
@@ -108,11 +109,11 @@ def _nearest(value: str, attributes: list[Attribute], of_items: bool) -> str:
     return suggestion(value, islice(dict.fromkeys(texts), _VALUES_OFFERED))
 
 
-def _first(attribute: Attribute, values: np.ndarray, most: int) -> list[str]:
+def _first(attribute: AttributeColumn, values: np.ndarray, most: int) -> list[str]:
     return attribute.values.take(values[:most]).to_list()
 
 
-def _of_ordering(comparison: Comparison, attributes: list[Attribute], context: Context) -> Iterator[str]:
+def _of_ordering(comparison: Comparison, attributes: list[AttributeColumn], context: Context) -> Iterator[str]:
     """Warn of values that pass no comparison, such as $15 against a number or `soon` against a date."""
     name, by_number = comparison.attribute, as_number(comparison.values[0]) is not None
     for attribute in attributes:
@@ -158,14 +159,14 @@ def _read_as_times(formula: Formula, context: Context) -> Iterator[str]:
             yield from filter(None, names)
 
 
-def _of_unclear(name: str, attributes: list[Attribute], context: Context) -> Iterator[str]:
+def _of_unclear(name: str, attributes: list[AttributeColumn], context: Context) -> Iterator[str]:
     for attribute in attributes:
         if (times := _times(name, attribute, context)).unclear.any():
             yield _unclear(name, attribute, times, context)
             return
 
 
-def _unclear(name: str, attribute: Attribute, times: Times, context: Context) -> str:
+def _unclear(name: str, attribute: AttributeColumn, times: Times, context: Context) -> str:
     [example] = _first(attribute, np.flatnonzero(times.unclear), 1)
     start = f"values of {shown(name)} such as {shown(example)} are not read as times, since"
     if (day_first := context.time_style(name).day_first) is None:
@@ -177,11 +178,11 @@ def _unclear(name: str, attribute: Attribute, times: Times, context: Context) ->
     return f"{start} the log's dates have the {first} first. Write them in that order, or in ISO form."
 
 
-def _times(name: str, attribute: Attribute, context: Context) -> Times:
+def _times(name: str, attribute: AttributeColumn, context: Context) -> Times:
     return context.time_style(name).read(attribute.values, _numbers(attribute), context.zone)
 
 
-def _numbers(attribute: Attribute) -> np.ndarray:
+def _numbers(attribute: AttributeColumn) -> np.ndarray:
     return attribute.numbers if len(attribute.numbers) else np.full(len(attribute.values), np.nan)
 
 

@@ -68,7 +68,7 @@ def _needs(rule: Node) -> Iterator[_Need]:
 def _lacking(need: _Need, traces: SegmentTraces) -> Array:
     """Return the positions of the events, in cases that count, that lack the attribute."""
     attribute = traces.attribute(need.attribute)
-    if traces.context.own_field(need.attribute) or (attribute and attribute.codes.all()):
+    if traces.context.own_field(need.attribute):
         return np.zeros(0, np.int64)
     at = traces.postings(Selector(need.activities)).at
     at = at if attribute is None else at.compress(attribute.codes.take(at) == 0)

@@ -71,5 +71,5 @@ def _one_between(segments: list[Segment], start: int, end: int) -> tuple[str, da
             at := segment.events_between(start, end)
         ):
             [case] = segment.labels.take(segment.starts.searchsorted(at[:1], "right") - 1).to_list()
-            return case, from_micros(int(segment.times[at[0]]))
+            return case, from_micros(int(segment.times().take(at[:1])[0]))
     raise AssertionError("the counts by day do not agree with the traces")

@@ -77,7 +77,7 @@ def _counted(reading: Reading, scope: Scope) -> Events:
     if reading.activities or (attribute := traces.attribute(name)) is None:
         events = scope.select(Selector(reading.activities))
         return events.only(traces.field(name, events.at).present())
-    at = np.flatnonzero(attribute.codes > 0)
+    at = attribute.codes.filled()
     return scope.in_scope(Events(at, traces.trace_of.take(at).astype(np.int64)))
 
 

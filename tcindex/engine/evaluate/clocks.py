@@ -38,7 +38,7 @@ class Clock:
         traces, scale = self.traces, self.scale
         if isinstance(scale, Ticks) or not traces.pays_off(scale, len(at)):
             return scale.read(traces.times.take(at))
-        return traces.keep(scale, lambda: scale.read(traces.times), scale.opening).take(at)
+        return traces.keep(scale, lambda: scale.read(traces.times.whole()), scale.opening).take(at)
 
     def now(self, at: Array) -> Array:
         """Return the reading at the moment of the check, in the traces of these events."""
@@ -100,7 +100,7 @@ class PausedClock(Clock):
             # Every other event leaves the clock as it finds it.
             deciding[first] = True
             paused = np.repeat(paused[deciding], np.diff(np.flatnonzero(deciding), append=len(paused)))
-        base = self.scale.read(traces.times if at is None else traces.times.take(at))
+        base = self.scale.read(traces.times.whole() if at is None else traces.times.take(at))
         steps = np.empty_like(base)
         np.subtract(base[1:], base[:-1], out=steps[1:])
         steps[1:] *= ~paused[:-1]

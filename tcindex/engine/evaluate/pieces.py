@@ -25,7 +25,7 @@ class Pieces:
         self._scope, traces, clause = scope, scope.traces, scope.clause
         self.events = at, trace = scope.select(Selector())
         self._own = None if scope.chosen is None else at
-        self._times = traces.times if self._own is None else traces.times.take(at)
+        self._times = traces.times.whole() if self._own is None else traces.times.take(at)
         self._heads = changes(trace)
         self._scale = scope.context.scale(clause) if clause[keys.CALENDAR] else Ticks(1)
         if period := clause[keys.IN_EACH]:

@@ -74,7 +74,7 @@ def worth_trying(context: Context) -> list[str]:
     """Return the attributes that are not like ids."""
 
     def values_of(name: str) -> int:
-        return sum(len(own.values) for segment in context.segments.values() if (own := segment.attribute(name, False)))
+        return sum(len(own.values) for segment in context.segments.values() if (own := segment.attribute(name)))
 
     names = [name for name in context.catalog.attributes if name not in PERIODS]
     many = {name: values for name in names if (values := values_of(name)) > _FEW_VALUES}
@@ -86,4 +86,4 @@ def worth_trying(context: Context) -> list[str]:
 def _holders(traces: SegmentTraces, name: str) -> int:
     """Count the cases that have an attribute."""
     attribute = traces.attribute(name)
-    return int(np.count_nonzero(changes(traces.trace_of.compress(attribute.codes > 0)))) if attribute else 0
+    return int(np.count_nonzero(changes(traces.trace_of.take(attribute.codes.filled())))) if attribute else 0

@@ -129,7 +129,7 @@ def _from_traces(segment: Segment, a: int, b: int, low: int, high: int, tick: in
     targets = segment.events_of(b)
     sources = segment.starts[:-1].astype(np.int64) if a == START else segment.events_of(a)
     cases = segment.case_of[sources].astype(np.int64)
-    source_ticks, target_ticks = segment.times[sources] // tick, segment.times[targets] // tick
+    source_ticks, target_ticks = (segment.times().take(at) // tick for at in (sources, targets))
     start = np.searchsorted(targets, sources, "left" if a == START else "right")
     end = np.searchsorted(targets, segment.starts[1:][cases])
     start = bisect_ranges(target_ticks.take, start, end, source_ticks + low)

@@ -200,7 +200,9 @@ def grouping(by: str, context: Context) -> str:
 
 
 def _first_tested(clause: Clause, cases: casesets.CaseSet, context: Context) -> dict[int, Array]:
-    first = {number: np.full(segment.size, len(segment.times)) for number, segment in context.segments.items()}
+    first = {
+        number: np.full(segment.size, segment.starts[-1], np.int64) for number, segment in context.segments.items()
+    }
     for evaluation in evaluations(clause, context, cases):
         anchors, traces = (
             evaluation.outcomes.anchor[evaluation.rows(evaluation.outcomes.triggering)],
@@ -233,9 +235,9 @@ def _first_values(traces: SegmentTraces, name: str) -> Array:
     def find() -> Array:
         attribute = traces.attribute(name)
         assert attribute is not None
-        at = (attribute.codes > 0).nonzero()[0]
+        at = attribute.codes.filled()
         at, cases = Events(at, cases := traces.trace_of.take(at)).only(changes(cases))
-        codes = np.zeros(traces.size, attribute.codes.dtype)
+        codes = np.zeros(traces.size, np.uint32)
         codes[cases.astype(np.intp)] = attribute.codes.take(at)
         return codes
 

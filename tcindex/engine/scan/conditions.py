@@ -13,15 +13,15 @@ import numpy as np
 from tcindex.engine.context import Context
 from tcindex.engine.scan.operands import NO_TIME, Dictionary
 from tcindex.model.arrays import Array
+from tcindex.model.columns import AttributeColumn
 from tcindex.model.texts import as_number, identity
 from tcindex.model.timing.times import as_instant, is_bare_date
-from tcindex.model.traces import Attribute
 from tcindex.rules.language.conditions import ITEM_SEPARATOR, ORDERINGS, Comparison
 
 _BOOLEANS = ("true", "True", "TRUE"), ("false", "False", "FALSE")
 
 
-def passing_codes(attribute: Attribute, comparison: Comparison, context: Context) -> Array:
+def passing_codes(attribute: AttributeColumn, comparison: Comparison, context: Context) -> Array:
     """For each code, whether its value passes. A missing value never does."""
     name, values = comparison.operator, comparison.values
     if name == "like":
@@ -61,7 +61,7 @@ def _in_time(times: Array, bare: Array, name: str, texts: Sequence[str], context
     return passes
 
 
-def _among(attribute: Attribute, values: tuple[str, ...]) -> Array:
+def _among(attribute: AttributeColumn, values: tuple[str, ...]) -> Array:
     found = np.zeros(len(attribute.values), bool)
     spellings = [*values, *(word for words in _BOOLEANS if set(words) & set(values) for word in words)]
     found[attribute.values.positions_of(spellings)] = True
@@ -79,7 +79,7 @@ def _having(texts: list[str], values: tuple[str, ...]) -> list[bool]:
     return [not passing.isdisjoint(text.split(ITEM_SEPARATOR)) for text in texts]
 
 
-def _ordered(attribute: Attribute, name: str, bound_text: str) -> Array:
+def _ordered(attribute: AttributeColumn, name: str, bound_text: str) -> Array:
     compare, bound = getattr(operator, name), as_number(bound_text)
     if bound is None or not len(attribute.numbers):
         return np.zeros(len(attribute.values), bool)
@@ -89,11 +89,11 @@ def _ordered(attribute: Attribute, name: str, bound_text: str) -> Array:
     return passes
 
 
-def _exact(attribute: Attribute, values: Array) -> list[Decimal]:
+def _exact(attribute: AttributeColumn, values: Array) -> list[Decimal]:
     return [Decimal(text) for text in attribute.values.take(values).to_list()]
 
 
-def value_classes(attribute: Attribute) -> Array:
+def value_classes(attribute: AttributeColumn) -> Array:
     """For each code, one code of those whose values are equal to it, as `12` and `12.0` are."""
     classes = np.arange(len(attribute.values) + 1)
     ordered = np.sort(attribute.numbers)

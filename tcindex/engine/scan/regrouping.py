@@ -13,9 +13,9 @@ from tcindex.errors import Error, shown
 from tcindex.model import limits
 from tcindex.model.arrays import Array, changes, stable_order
 from tcindex.model.cancellation import checkpoint
+from tcindex.model.columns import AttributeColumn, Column
 from tcindex.model.lazy import lazy
 from tcindex.model.texts import Texts
-from tcindex.model.traces import Attribute
 from tcindex.rules.compiler.plan import Clause
 from tcindex.rules.language import keys
 from tcindex.rules.language.conditions import Selector
@@ -30,8 +30,8 @@ class Regrouped(TraceSet):
         self.starts, self.trace_of = np.append(np.flatnonzero(heads), len(heads)), np.cumsum(heads) - 1
 
     @lazy
-    def times(self) -> Array:  # type: ignore[override]
-        return self._gathered(lambda traces, at: traces.times.take(at))
+    def times(self) -> Column:  # type: ignore[override]
+        return Column(self._gathered(lambda traces, at: traces.times.take(at)))
 
     @lazy
     def activities(self) -> Array:  # type: ignore[override]
@@ -55,10 +55,10 @@ class Regrouped(TraceSet):
     def _gathered(self, column: Callable[[SegmentTraces, Array], Array]) -> Array:
         return np.concatenate([column(traces, at) for traces, at in self._parts]).take(self._order)
 
-    def _attribute(self, name: str) -> Attribute | None:
+    def _attribute(self, name: str) -> AttributeColumn | None:
         """Each segment has a dictionary of its own, so the values in use get a joint one."""
         if len(self._parts) == 1 and (only := self._parts[0][0].attribute(name)):
-            return Attribute(self._gathered(lambda _, at: only.codes.take(at)), only.values, only.numbers)
+            return AttributeColumn(Column(self._gathered(lambda _, at: only.codes.take(at))), only.values, only.numbers)
         joint: dict[str, int] = {}
         numbers: dict[str, float] = {}
 
@@ -76,7 +76,7 @@ class Regrouped(TraceSet):
 
         merged = self._gathered(codes)
         floats = np.array([numbers.get(text, np.nan) for text in joint] if numbers else [], float)
-        return Attribute(merged, Texts.of(list(joint)), floats)
+        return AttributeColumn(Column(merged), Texts.of(list(joint)), floats)
 
 
 def regroup(context: Context, clause: Clause) -> Regrouped:
@@ -96,11 +96,11 @@ def regroup(context: Context, clause: Clause) -> Regrouped:
     loose = Regrouped(context, parts, everything, np.zeros(0, bool))
     values = loose.classes(name, everything)
     order = np.flatnonzero(values)
-    order = order[stable_order(loose.times[order])]
+    order = order[stable_order(loose.times.take(order))]
     order = order[stable_order(values[order])]
     heads = changes(values[order])
     if len(parts) > 1:
-        _break_ties(order, heads | changes(loose.times[order]), loose)
+        _break_ties(order, heads | changes(loose.times.take(order)), loose)
     return Regrouped(context, parts, order, heads)
 
 

@@ -18,9 +18,10 @@ from tcindex.engine.scan.operands import NO_TIME, Dictionary, Instants, Numbers,
 from tcindex.engine.scan.selections import Events, Postings
 from tcindex.model import tuning
 from tcindex.model.arrays import Array, changes
+from tcindex.model.columns import AttributeColumn, Column
 from tcindex.model.lazy import lazy
 from tcindex.model.texts import Texts
-from tcindex.model.traces import NONE, TIMESTAMP, Attribute
+from tcindex.model.traces import NONE, TIMESTAMP
 from tcindex.rules.language.conditions import Comparison, Condition, Selector
 from tcindex.store.segment import Segment
 
@@ -32,7 +33,7 @@ class TraceSet(ABC):
 
     starts: Array
     trace_of: Array
-    times: Array
+    times: Column
     activities: Array
 
     def __init__(self, context: Context, size: int) -> None:
@@ -54,7 +55,7 @@ class TraceSet(ABC):
         """Whether each event's case has one of these."""
 
     @abstractmethod
-    def _attribute(self, name: str) -> Attribute | None: ...
+    def _attribute(self, name: str) -> AttributeColumn | None: ...
 
     @abstractmethod
     def _events_of(self, activity: int) -> Array: ...
@@ -73,7 +74,7 @@ class TraceSet(ABC):
         self._asked[key] += events
         return self._asked[key] * tuning.SHARE_READ >= self.starts[-1]
 
-    def attribute(self, name: str) -> Attribute | None:
+    def attribute(self, name: str) -> AttributeColumn | None:
         """By the name that a rule uses. An event's activity and case come as attributes too."""
         return self.keep(("attribute", name), lambda: self._attribute(name))
 
@@ -97,7 +98,7 @@ class TraceSet(ABC):
             return at
         if (attribute := self.attribute(name)) is None:
             return np.full(len(at), NONE)
-        holders = self.keep(("holders", name), lambda: Postings(attribute.codes.nonzero()[0], int(self.starts[-1])))
+        holders = self.keep(("holders", name), lambda: Postings(attribute.codes.filled(), int(self.starts[-1])))
         if not len(holders.at):
             return np.full(len(at), NONE)
         rows = holders.before(at + 1)
@@ -145,7 +146,7 @@ class TraceSet(ABC):
     def classes(self, name: str, at: Array) -> Array:
         """An attribute of these events, as numbers that are equal where the values are; 0 where missing."""
         if (own := self.context.own_field(name)) == TIMESTAMP:
-            return self.keep(TIMESTAMP, lambda: np.unique(self.times, return_inverse=True)[1] + 1).take(at)
+            return self.keep(TIMESTAMP, lambda: np.unique(self.times.whole(), return_inverse=True)[1] + 1).take(at)
         if (attribute := self.attribute(name)) is None:
             return np.zeros(len(at), np.int64)
         if own:
@@ -170,11 +171,11 @@ class TraceSet(ABC):
             readings = {reading: self.field(reading.attribute or "", at) for reading in formula.readings}
             return Calculation(formula, readings, self.context).truth().true
         if comparison.calendar or self.context.own_field(comparison.attribute) == TIMESTAMP:
-            return passing_times(self.times if at is None else self.times.take(at), comparison, self.context)
+            return passing_times(self.times.whole() if at is None else self.times.take(at), comparison, self.context)
         if (attribute := self.attribute(comparison.attribute)) is None:
             return np.zeros(self.starts[-1] if at is None else len(at), bool)
         passes = self.keep(comparison, lambda: passing_codes(attribute, comparison, self.context))
-        codes, passing = attribute.codes if at is None else attribute.codes.take(at), passes.nonzero()[0]
+        codes, passing = attribute.codes.whole() if at is None else attribute.codes.take(at), passes.nonzero()[0]
         return codes == int(passing[0]) if len(passing) == 1 else passes.take(codes)
 
 
@@ -193,9 +194,9 @@ class SegmentTraces(TraceSet):
     def trace_of(self) -> Array:  # type: ignore[override]
         return self.segment.case_of
 
-    @property
-    def times(self) -> Array:  # type: ignore[override]
-        return self.segment.times
+    @lazy
+    def times(self) -> Column:  # type: ignore[override]
+        return self.segment.times()
 
     @property
     def activities(self) -> Array:  # type: ignore[override]
@@ -278,10 +279,10 @@ class SegmentTraces(TraceSet):
     def _events_of(self, activity: int) -> Array:
         return self.segment.events_of(activity)
 
-    def _attribute(self, name: str) -> Attribute | None:
+    def _attribute(self, name: str) -> AttributeColumn | None:
         match self.context.own_field(name):
             case "activity":
-                return Attribute(self.activities, Texts.of(self.context.catalog.activities), np.zeros(0))
+                return AttributeColumn(Column(self.activities), Texts.of(self.context.catalog.activities), np.zeros(0))
             case "case":
-                return Attribute(self.trace_of + np.int64(1), self.segment.labels, np.zeros(0))
+                return AttributeColumn(Column(self.trace_of + np.int64(1)), self.segment.labels, np.zeros(0))
         return self.segment.attribute(self.context.attribute_name(name))

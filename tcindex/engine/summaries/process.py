@@ -75,7 +75,7 @@ def directly_follows(context: Context, top: int | None) -> Process:
 
 def _count(traces: SegmentTraces, numbers: Array) -> tuple[Array, _Tally, Array]:
     """Four rows of counts by activity, the tally of the paths, and their delays in ticks."""
-    ids, times, case = traces.activities, traces.times, traces.trace_of
+    ids, times, case = traces.activities, traces.times.whole(), traces.trace_of
     if (mask := traces.context.masks.get(traces.number)) is not None:
         at = np.flatnonzero(mask.take(case))
         ids, times, case = ids.take(at), times.take(at), case.take(at)

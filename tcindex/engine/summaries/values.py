@@ -56,7 +56,7 @@ def attribute_values(name: str, context: Context, most: int | None) -> Attribute
     for segment in context.segments.values():
         if (attribute := SegmentTraces(context, segment).attribute(name)) is None:
             continue
-        at = np.flatnonzero(attribute.codes)
+        at = attribute.codes.filled()
         at = at if segment.live is None else at[segment.live.take(segment.case_of.take(at))]
         codes, case = attribute.codes.take(at).astype(np.int64), segment.case_of.take(at).astype(np.int64)
         pairs = np.sort(case << 32 | codes)

@@ -19,6 +19,7 @@ def waits_by_case(
     if len(other.at):
         nearest = other.at.searchsorted(own.at, "right") if forward else other.at.searchsorted(own.at) - 1
         found = (nearest >= 0) & (nearest < len(other.at)) & (other.trace.take(nearest, mode="clip") == own.trace)
-        waits[found] = abs(traces.times[other.at[nearest[found]]] // tick - traces.times[own.at[found]] // tick)
+        theirs, ours = (traces.times.take(at) // tick for at in (other.at[nearest[found]], own.at[found]))
+        waits[found] = abs(theirs - ours)
     heads = np.flatnonzero(changes(own.trace))
     return pick.reduceat(waits, heads), own.trace[heads]

@@ -31,7 +31,8 @@ def may_change(segment: Segment, change: ResourceChange) -> bool:
     if named is None:
         return any(name in segment.info.attributes for name in change.former)
     return resource is None or not (
-        np.array_equal(named.codes, resource.codes) and np.array_equal(named.values.blob, resource.values.blob)
+        np.array_equal(named.values.blob, resource.values.blob)
+        and np.array_equal(named.codes.whole(), resource.codes.whole())
     )
 
 

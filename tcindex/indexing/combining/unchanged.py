@@ -50,14 +50,14 @@ def _same_steps(
     rows: pl.DataFrame, shape: Shape, segment: Segment, events: Array, lengths: Array, ids: dict[str, int]
 ) -> Array:
     activities, row_of = segment.activities.take(events), owners(lengths)
-    same, steps = np.ones(rows.height, bool), []
+    same, steps, stored_times = np.ones(rows.height, bool), [], segment.times()
     for column, name in shape.steps.items():
         found = np.flatnonzero(activities == ids.get(name, NONE))
         at, times = np.full(rows.height, NONE), rows[STEP + column]
         at[holders := row_of.take(found)] = events.take(found)
         same[holders[1:][holders[1:] == holders[:-1]]] = False
         micros, present = times.fill_null(0).to_numpy(), times.is_not_null().to_numpy()
-        same &= np.where(present, (at != NONE) & (segment.times.take(at) == micros), at == NONE)
+        same &= np.where(present, (at != NONE) & (stored_times.take(at) == micros), at == NONE)
         steps.append((at, micros))
     for (first, time), (second, other) in combinations(steps, 2):
         same &= ~((time == other) & (first > second) & (second != NONE))

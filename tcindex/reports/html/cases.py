@@ -4,6 +4,8 @@ from __future__ import annotations
 
 from typing import NamedTuple
 
+import numpy as np
+
 from tcindex.engine.casesets import by_segment
 from tcindex.engine.context import Context
 from tcindex.engine.findings.evidence import Breaches, Evidence
@@ -46,11 +48,12 @@ def _timeline(segment: Segment, case: int, cited: set[int], context: Context) ->
         else [at for at in dict.fromkeys(near) if first <= at < end]
     )
     steps, previous = [], first - 1
+    times = segment.times().take(np.arange(first, end))
     for at in sorted(chosen[:_TIMELINE_EVENTS]):
         if at > previous + 1:
             steps.append(Step(skipped=at - previous - 1))
-        time, previous = int(segment.times[at]), at
-        gap = f"+{format_duration((time - int(segment.times[at - 1])) // 1000, 2)}" if at > first else ""
+        time, previous = int(times[at - first]), at
+        gap = f"+{format_duration((time - int(times[at - first - 1])) // 1000, 2)}" if at > first else ""
         activity = context.catalog.activities[int(segment.activities[at]) - 1]
         steps.append(Step(moment(from_micros(time), context.zone), gap, activity, at in cited))
     return steps

@@ -15,7 +15,7 @@ import tcindex
 from tcindex.writing import merging
 
 HOUR, START = strategies.HOUR, strategies.BEFORE_CLOCK_CHANGES[0] - 30 * 24 * strategies.HOUR
-SIZES = {"LONG_CASE": 14, "BLOCK_ENTRIES": 40, "SEGMENT_WEIGHT": 25_000}
+SIZES = {"LONG_CASE": 14, "BLOCK_ENTRIES": 40, "ROW_GROUP_EVENTS": 50, "SEGMENT_WEIGHT": 25_000}
 
 
 def events(rng, case, count):
