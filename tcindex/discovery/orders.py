@@ -10,9 +10,10 @@ import numpy as np
 from tcindex.discovery.census import Census
 from tcindex.discovery.deadlines import with_deadline
 from tcindex.discovery.habits import Habit
-from tcindex.engine.casesets import count, ids_of
+from tcindex.engine.casesets import CaseSet, count, ids_of
 from tcindex.engine.context import Context
 from tcindex.engine.lookup.probes import Pair, waits_in
+from tcindex.engine.plan.sets import LateCases
 from tcindex.engine.summaries.waits import waits_by_case
 from tcindex.model.arrays import Array
 from tcindex.model.cancellation import checkpoint
@@ -39,12 +40,15 @@ def order_habits(census: Census) -> Iterator[Habit]:
 
 def _habits(census: Census, trigger: int, partner: int, forward: bool, allowed: int) -> Iterator[Habit]:
     context, (a, b) = census.context, (trigger, partner) if forward else (partner, trigger)
-    pair = Pair(context.snapshot, census.ids[a], census.ids[b])
-    covered, never, scan = pair.segments, pair.late(forward, ENDLESS), pair.scan(waits_in(forward))
-    unanswered = {number: never(number) for number in covered}
-    batches: dict[int, Batches] = {number: scan.entries(number, backwards=True) for number in covered}
+    pair = Pair.of(context, census.labels[a], census.labels[b])
+    never, scan = LateCases(pair, forward, ENDLESS), pair.scan(context, waits_in(forward))
+    unanswered: CaseSet = {}
+    batches: dict[int, Batches] = {}
     for traces in census.segments:
-        if (number := traces.segment.number) not in covered:
+        if (number := traces.segment.number) in pair.segments:
+            unanswered[number] = never.run(traces)
+            batches[number] = ((block.deltas, block.cases) for block in scan.by_block(number, backwards=True))
+        else:
             waits, cases = waits_by_case(traces, census.labels[trigger], census.labels[partner], forward, np.maximum)
             answered = waits < ENDLESS
             unanswered[number], batches[number] = cases[~answered], [(waits[answered], cases[answered])]
@@ -59,7 +63,7 @@ def _habits(census: Census, trigger: int, partner: int, forward: bool, allowed: 
 
 
 def _slowest(batches: Batches, segment: int, wanted: int, context: Context) -> Batches:
-    """Only the cases that count, by id, and only until so many have come."""
+    """Yield the waits of the cases that count, with their ids, until so many have come."""
     for waits, cases in batches:
         if (counted := context.masks.get(segment)) is not None:
             kept = counted.take(cases)

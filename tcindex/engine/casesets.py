@@ -2,7 +2,7 @@
 
 Within a segment, a *part* is an array of distinct case numbers in any order, or a mask over all its cases.
 Lookups give the first form at no cost beyond a copy; combining gives the second. Masks are shared, so
-they are never changed.
+they are never changed. A set of one activity's events takes the same two forms.
 """
 
 from __future__ import annotations
@@ -12,7 +12,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from tcindex.model import tuning
-from tcindex.model.arrays import Array
+from tcindex.model.arrays import Array, distinct
 from tcindex.store.segment import Segment
 from tcindex.store.snapshot import Segments
 
@@ -23,13 +23,24 @@ _MASK = np.dtype(bool)
 NO_CASES = np.zeros(0, np.intp)
 
 
+def is_mask(part: Array) -> bool:
+    return part.dtype == _MASK
+
+
+def distinct_part(numbers: Array, size: int) -> Array:
+    """Return the set of some numbers that may repeat. It may reorder them in place."""
+    if len(numbers) < 2:
+        return numbers
+    return distinct(numbers) if len(numbers) * tuning.FEW_SUSPECTS < size else as_mask(numbers, size)
+
+
 def as_mask(part: Array, size: int) -> Array:
-    """Repeats among case numbers do no harm."""
+    """Return a part as a mask. Repeats among its numbers do no harm."""
     return part if part.dtype == _MASK else marked(np.zeros(size, bool), part)
 
 
 def marked(mask: Array, numbers: Array, value: bool = True) -> Array:
-    """It changes the mask."""
+    """Set these places of a mask in place, and return it."""
     mask[numbers.astype(np.intp, copy=False)] = value
     return mask
 
@@ -39,12 +50,12 @@ def mask_of(cases: CaseSet, segment: Segment) -> Array:
 
 
 def numbers(part: Array) -> Array:
-    """The case numbers, ascending."""
+    """Return the case numbers, ascending."""
     return part.nonzero()[0] if part.dtype == _MASK else np.sort(part.astype(np.uint32, copy=False)).astype(np.intp)
 
 
 def first_numbers(part: Array, size: int, limit: int) -> Array:
-    """The lowest few, most often without a look at the rest."""
+    """Return the lowest few numbers, most often without a look at the rest."""
     end = tuning.FIRST_LOOK * limit * size // max(size_of(part), 1)
     found = numbers(part[:end] if part.dtype == _MASK else part.compress(part < end))
     return (found if len(found) >= limit else numbers(part))[:limit]
@@ -71,8 +82,11 @@ def joined(one: Array, other: Array, size: int, disjoint: bool = False) -> Array
 
 
 def restrict(part: Array, mask: Array) -> Array:
+    """Return those of a part's cases that are in a mask."""
     if part.dtype == _MASK:
         return part & mask
+    if not len(part):
+        return part
     keep = mask.take(part)
     size = int(np.count_nonzero(keep))
     if size == len(part):
@@ -102,13 +116,13 @@ def difference(first: CaseSet, second: CaseSet, segments: Segments) -> CaseSet:
 
 
 def ids_of(cases: CaseSet) -> Array:
-    """Ascending. A case's id is its segment's number plus its own."""
+    """Return the cases' ids, ascending. A case's id is its segment's number plus its own."""
     parts = (numbers(cases[number]) + number for number in sorted(cases))
     return np.concatenate([np.zeros(0, np.int64), *parts])
 
 
 def by_segment(ids: Array, segments: Segments) -> Iterator[tuple[Segment, Array, Array]]:
-    """For each segment with some of these cases: their places in `ids`, and their numbers."""
+    """Yield each segment with some of these cases, with their places in `ids`, and their numbers."""
     for number, segment in segments.items():
         if len(places := np.flatnonzero((ids >= number) & (ids < number + segment.size))):
             yield segment, places, ids[places] - number

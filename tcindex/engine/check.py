@@ -20,6 +20,7 @@ from tcindex.store.reader import Reader
 def check(plan: Plan, context: Context, reader: Reader, allow_unknown: bool, problems: list[str]) -> list[Answer]:
     warnings, labels = bind(plan, context, allow_unknown, problems), KeptLabels()
     verdicts, general = execute(plan.rules, context, labels=labels), list(dict.fromkeys(warnings[None]))
+    general += _of_format(context)
     execution = Execution(
         plan, context.parameters, context.catalog.revision, context.case_count, labels, reader, general
     )
@@ -34,6 +35,15 @@ def check(plan: Plan, context: Context, reader: Reader, allow_unknown: bool, pro
             answer.warnings = list(dict.fromkeys(found))
             answer.warnings += _untriggered(answer, context)
     return answers
+
+
+def _of_format(context: Context) -> Iterator[Note]:
+    """Say how to speed up an index that still has segments of an earlier format."""
+    if cases := sum(info.cases for info in context.catalog.segments.values() if info.is_outdated and not info.long):
+        yield Note(
+            f"an earlier version of tcindex stored {counted(cases, 'case')}, which get the same answers more slowly. "
+            "Run `tcindex compact` once to make them fast."
+        )
 
 
 def _of_pauses(rule: Node, context: Context) -> Iterator[Note]:

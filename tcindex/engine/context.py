@@ -46,22 +46,24 @@ class Context:
         """The cases that count, in the segments where some do not: dead ones, or ones outside the slice."""
         self.always_met: dict[Condition, bool] = {}
         """Whether every value in the index passes, for the conditions of which that has been asked."""
+        self.scans: dict[object, Any] = {}
+        """What the cursor found for each step of a plan that has been run."""
         self._worker = 0
         self._scales: defaultdict[int, dict[Any, Any]] = defaultdict(dict)
 
     def for_worker(self, number: int) -> Context:
-        """A scale grows as it is read, so each thread has its own."""
+        """Return a copy for another thread. A scale grows as it is read, so each thread has its own."""
         (own := copy(self))._worker = number
         return own
 
     def finished(self) -> Context:
-        """The same with no case running."""
+        """Return the same context with no case running."""
         (own := copy(self)).now = None
         return own
 
     @lazy
     def cases(self) -> CaseSet:
-        """All that count, as masks."""
+        """Return all cases that count, as masks."""
         return {n: self.masks[n] if n in self.masks else np.ones(own.size, bool) for n, own in self.segments.items()}
 
     @lazy
@@ -70,7 +72,7 @@ class Context:
 
     @lazy
     def span(self) -> Array:
-        """Instants between which all events lie, and the moment of the check."""
+        """Return instants between which all events lie, and the moment of the check."""
         ends = [at for segment in self.segments.values() for at in segment.span]
         return np.array((ends or [0]) if self.now is None else [*ends, self.now])
 
@@ -79,7 +81,7 @@ class Context:
         return TimeStyle.remembered(self.catalog.remembered, self.attribute_name(name), self.parameters.time_reader)
 
     def counting(self, cases: CaseSet) -> CaseSet:
-        """Those of these cases that count."""
+        """Return those of these cases that count."""
         return {n: casesets.restrict(part, self.masks[n]) if n in self.masks else part for n, part in cases.items()}
 
     def activity_id(self, label: str) -> int:
@@ -102,8 +104,9 @@ class Context:
         return own.get((kind, opening)) or own.setdefault((kind, opening), kind(self.zone, opening))
 
     def attribute_name(self, name: str) -> str:
-        """`resource` names the resource column, unless a log has another column of that very name.
+        """Return the name under which an attribute that a rule names is stored.
 
+        `resource` names the resource column, unless a log has another column of that very name.
         The items of an XES list are stored as `list.item`. If they all have one key, the list's name will do.
         `case:` may be left out of a name that means nothing else.
         """
@@ -121,15 +124,15 @@ class Context:
         return name
 
     def is_of_case(self, name: str) -> bool:
-        """Whether an attribute is the case's, so that each of its events only repeats it."""
+        """Return whether an attribute is the case's, so that each of its events only repeats it."""
         return self.attribute_name(name).startswith("case:")
 
     def asks_neighbour(self, test: Comparison) -> bool:
-        """An attribute that is called `followed_by`, or the like, keeps its meaning."""
+        """Return whether a test is for a neighbour. An attribute called `followed_by`, or the like, stays one."""
         return bool(test.neighbour) and not (
             test.values and self.attribute_name(test.attribute) in self.catalog.attributes
         )
 
     def own_field(self, name: str) -> str | None:
-        """The name, if it means an event's activity, case or timestamp."""
+        """Return the name, if it means an event's activity, case or timestamp."""
         return name if name in OWN_FIELDS and name not in self.catalog.attributes else None

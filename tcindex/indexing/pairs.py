@@ -5,12 +5,15 @@ pair of runs in one case. For the link (A, B):
 
     the pairs of events     A0 B2    A0 B9    A5 B9
     deltas                  2        9        4         an entry for each
-    B is the next after A   yes      no       yes       narrowest 2, wait_after 4
-    A is the last before B  yes      no       yes       wait_before 4
+    B is the next after A   yes      no       yes       wait_after: 2 and 4
+    A is the last before B  yes      no       yes       wait_before: 2 and 4
     widest                  9                           the first A with the last B
 
-For (B, A), the only pair is B2 A5. The last B has no later A, and the first A no earlier B, so the case goes into
-none_after and none_before, and not into the waits.
+Both As have a later B, so the wait of 4 is the case's *longest*, and that of 2 is a *lesser* one. The two kinds are
+listed apart, so that a plain deadline meets each case once. For (B, A), the only pair is B2 A5. The last B has no later
+A, so it and its case go into none_after, and the wait of 3 is a lesser one.
+
+Where neither activity repeats in any case of the segment, every projection would be a copy of D, and none is stored.
 
 The pairs of all cases are laid out flat, by repeating each event once for every later event of its case:
 
@@ -24,18 +27,18 @@ from __future__ import annotations
 
 from collections.abc import Callable, Iterator
 from functools import partial
+from itertools import pairwise
 from typing import NamedTuple
 
 import numpy as np
 
 from tcindex.indexing.sorting import sorted_keys
 from tcindex.model import tuning
-from tcindex.model.arrays import Array, changes, offsets_of, owners, spread, unsigned_for
+from tcindex.model.arrays import Array, changes, narrowed, offsets_of, owners, spread, unsigned_for
 from tcindex.model.settings import Settings
-from tcindex.model.timing.times import ENDLESS
 from tcindex.model.traces import START, Runs, Traces
 from tcindex.store import layout
-from tcindex.store.blocks import pack_blocks
+from tcindex.store.blocks import Entries, pack_blocks
 from tcindex.store.layout import Part
 
 Task = Callable[[], list[Part]]
@@ -45,19 +48,21 @@ _MOST_HALVINGS = 4
 
 
 class _EventPairs(NamedTuple):
-    """Event `events[k]` is the earlier one of the next `counts[k]` pairs."""
+    """Lists pairs of events. Event `events[k]` is the earlier one of the next `counts[k]` pairs."""
 
     events: Array
     counts: Array
     later: Array
     delta: Array
+    pair: Array
+    """The rank of the source among the task's, times the number of activities, plus the rank of the target."""
 
     def repeated(self, per_event: Array) -> Array:
         return np.repeat(per_event, self.counts)
 
 
 class _Links(NamedTuple):
-    """Run `runs.start + k` is the source of the next `counts[k]` links."""
+    """Lists links. Run `runs.start + k` is the source of the next `counts[k]` links."""
 
     runs: slice
     counts: Array
@@ -68,16 +73,18 @@ class _Links(NamedTuple):
         return np.repeat(per_run[self.runs], self.counts)
 
 
-class _Waits(NamedTuple):
-    """One value for each link."""
+class _Nearest(NamedTuple):
+    """Has a row for each trigger whose nearest partner of some activity lies in one direction."""
 
-    narrowest: Array
-    after: Array
-    before: Array
+    link: Array
+    pair: Array
+    delta: Array
+    slot: Array
+    """The trigger's place in `Runs.events`."""
 
 
 class PairBuilder:
-    """Activities go by their rank in `runs.ids`; a task covers the pairs of a range of source ranks."""
+    """Builds a segment's pair maps in tasks, each for a range of source activities, by their rank in `runs.ids`."""
 
     def __init__(
         self, traces: Traces, runs: Runs, unpaired: list[int], capacity: int, settings: Settings, labels: list[str]
@@ -118,6 +125,12 @@ class PairBuilder:
         place = np.empty(len(runs.case), np.int32)
         place[runs.by_case] = spread(np.zeros(self.size, np.int64), self.runs_in_case)
         self.place = place[self.run_of]
+        self.repeats = runs.event_counts > runs.case_counts
+        self.slot = np.empty(events, np.int32)
+        self.slot[runs.events] = np.arange(events, dtype=np.int32)
+        lengths = np.diff(runs.starts)
+        self.case_in_slot = np.repeat(runs.case.astype(self.case_type), lengths)
+        self.ordinal_in_slot = narrowed(spread(np.zeros_like(lengths), lengths))
 
     def tasks(self) -> Iterator[Task]:
         yield self._from_start
@@ -129,119 +142,157 @@ class PairBuilder:
     def _from_start(self) -> list[Part]:
         runs, sources = self.runs, np.array([START])
         elapsed = self.ticks - self.case_start[self.case_of]
+        own = np.flatnonzero(self.repeats[runs.rank])
         return [
             *self._blocks(layout.DELTAS, sources, self.rank, elapsed, self.case_of),
-            *self._blocks(layout.WIDEST, sources, runs.rank, elapsed[runs.last], runs.case),
-            *self._blocks(layout.NARROWEST, sources, runs.rank, ENDLESS - elapsed[runs.first], runs.case),
+            *self._blocks(layout.WIDEST, sources, runs.rank[own], elapsed[runs.last[own]], runs.case[own]),
+            *self._blocks(layout.WAIT_AFTER, sources, runs.rank[own], elapsed[runs.first[own]], runs.case[own]),
         ]
 
     def _from_sources(self, low: int, high: int) -> list[Part]:
-        own = slice(self.runs.bounds[low], self.runs.bounds[high])
-        pairs, links = self._event_pairs(own), self._links(own)
-        parts, waits = self._deltas(pairs, low, high), self._waits(pairs, links)
-        del pairs
-        return parts + self._projections(links, waits, low, high)
+        runs, sources = self.runs, self.runs.ids[low:high]
+        own = slice(runs.bounds[low], runs.bounds[high])
+        stored = np.ones(len(sources) * self.width, bool) if self.stored is None else self.stored[low:high].ravel()
+        projected = stored & (self.repeats[low:high, None] | self.repeats).ravel()
+        pairs, links = self._event_pairs(own, low), self._links(own)
+        case = pairs.repeated(self.case_of[pairs.events].astype(self.case_type))
+        parts = self._blocks(layout.DELTAS, sources, *_kept(stored, pairs.pair, pairs.delta, case))
+        after, before = self._nearest(pairs, links, projected)
+        del pairs, case
 
-    def _event_pairs(self, own: slice) -> _EventPairs:
-        """Every pair of events whose earlier one is in these runs."""
+        first_a, last_b = links.repeated(runs.first), runs.last[links.target]
+        pair = np.repeat((runs.rank[links.runs] - low) * self.width, links.counts)
+        pair += runs.rank[links.target]
+        wide = np.flatnonzero((first_a < last_b) & projected[pair])
+        widths = self.ticks[last_b[wide]] - self.ticks[first_a[wide]]
+        parts += self._blocks(layout.WIDEST, sources, pair[wide], widths, runs.case[links.source[wide]])
+
+        source_rank, target_rank = np.divmod(np.arange(len(stored)), self.width)
+        answered, preceded = links.repeated(runs.last) < last_b, first_a < runs.first[links.target]
+        for waits, none, nearest, complete, trigger, run in (
+            (layout.WAIT_AFTER, layout.NONE_AFTER, after, answered, source_rank + low, links.source),
+            (layout.WAIT_BEFORE, layout.NONE_BEFORE, before, preceded, target_rank, links.target),
+        ):
+            met = np.flatnonzero(complete & stored[pair])
+            parts += self._waits(waits, sources, nearest, complete)
+            parts.append(self._unmet_cases(none, sources, trigger, pair[met], run[met]))
+            parts.append(self._unmet_triggers(none, sources, trigger, nearest))
+        return parts
+
+    def _event_pairs(self, own: slice, low: int) -> _EventPairs:
+        """Return every pair of events whose earlier one is in these runs."""
         events = self.runs.events[self.runs.starts[own.start] : self.runs.starts[own.stop]]
         counts = self.later[events]
         later = spread(events + 1, counts)
         delta = self.ticks[later]
         delta -= np.repeat(self.ticks[events], counts)
-        return _EventPairs(events, counts, later, delta)
-
-    def _deltas(self, pairs: _EventPairs, low: int, high: int) -> list[Part]:
-        stored = None if self.stored is None else self.stored[low:high].ravel()
-        pair = self.rank[pairs.later]
-        pair += pairs.repeated((self.rank[pairs.events] - low) * self.width)
-        case = pairs.repeated(self.case_of[pairs.events].astype(self.case_type))
-        return self._blocks(layout.DELTAS, self.runs.ids[low:high], pair, pairs.delta, case, stored)
+        pair = self.rank[later]
+        pair += np.repeat((self.rank[events] - low) * self.width, counts)
+        return _EventPairs(events, counts, later, delta, pair)
 
     def _links(self, own: slice) -> _Links:
-        """Each of these runs with every run of its case, itself included."""
+        """Link each of these runs with every run of its case, itself included."""
         cases = self.runs.case[own]
         counts = self.runs_in_case[cases]
         source = np.repeat(np.arange(own.start, own.stop), counts)
         return _Links(own, counts, source, self.runs.by_case[spread(self.first_run[cases], counts)])
 
-    def _waits(self, pairs: _EventPairs, links: _Links) -> _Waits:
-        """Fold the pairs of nearest partners into their links."""
+    def _nearest(self, pairs: _EventPairs, links: _Links, wanted: Array) -> tuple[_Nearest, _Nearest]:
+        """Pick the pairs of events in which the later is the next of its activity, and the earlier is the last."""
         link = pairs.repeated(offsets_of(links.counts)[self.run_of[pairs.events] - links.runs.start].astype(np.int32))
         link += self.place[pairs.later]
-        waits = _Waits(np.full(len(links.source), ENDLESS), *np.zeros((2, len(links.source)), np.int64))
-        is_next = np.flatnonzero(self.previous[pairs.later] <= pairs.repeated(pairs.events.astype(np.int32)))
-        next_link, next_delta = link[is_next], pairs.delta[is_next]
-        np.minimum.at(waits.narrowest, next_link, next_delta)
-        np.maximum.at(waits.after, next_link, next_delta)
-        is_latest = np.flatnonzero(pairs.repeated(self.following[pairs.events]) >= pairs.later)
-        np.maximum.at(waits.before, link[is_latest], pairs.delta[is_latest])
-        return waits
+        earlier = pairs.repeated(pairs.events.astype(np.int32))
+        is_next = self.previous[pairs.later] <= earlier
+        is_last = pairs.repeated(self.following[pairs.events]) >= pairs.later
+        kept = True if wanted.all() else wanted[pairs.pair]
 
-    def _projections(self, links: _Links, waits: _Waits, low: int, high: int) -> list[Part]:
-        runs, sources = self.runs, self.runs.ids[low:high]
-        first_a, first_b, last_b = links.repeated(runs.first), runs.first[links.target], runs.last[links.target]
-        pair = np.repeat((runs.rank[links.runs] - low) * self.width, links.counts)
-        pair += runs.rank[links.target]
-        case = np.repeat(runs.case[links.runs].astype(self.case_type), links.counts)
-        linked, answered, preceded = (
-            np.flatnonzero(holds if self.stored is None else holds & self.stored[low:high].ravel()[pair])
-            for holds in (first_a < last_b, links.repeated(runs.last) < last_b, first_a < first_b)
+        def picked(chosen: Array, triggers: Array) -> _Nearest:
+            rows = np.flatnonzero(chosen & kept)
+            return _Nearest(link[rows], pairs.pair[rows], pairs.delta[rows], self.slot[triggers[rows]])
+
+        return picked(is_next, earlier), picked(is_last, pairs.later)
+
+    def _waits(self, database: str, sources: Array, nearest: _Nearest, complete: Array) -> list[Part]:
+        """Pack the triggers' waits. `complete` says for each link whether all its triggers have a partner."""
+        if not len(nearest.link):
+            return []
+        # With its ordinal, no two waits of a link are equal.
+        waits = nearest.delta << 8 * self.ordinal_in_slot.itemsize
+        waits |= self.ordinal_in_slot[nearest.slot]
+        longest = np.full(len(complete), -1)
+        np.maximum.at(longest, nearest.link, waits)
+        longest[~complete] = -1
+        pair = nearest.pair + (waits != longest[nearest.link]) * np.int32(len(sources) * self.width)
+        del waits, longest
+        sources = np.append(sources, sources | layout.REPEATS)
+        counts, delta, slot = _sorted_entries(
+            pair, nearest.delta, nearest.slot, len(sources) * self.width, len(self.slot)
         )
-        parts = []
-        for database, chosen, deltas in (
-            (layout.WIDEST, linked, self.ticks[last_b[linked]] - self.ticks[first_a[linked]]),
-            (layout.NARROWEST, linked, ENDLESS - waits.narrowest[linked]),
-            (layout.WAIT_AFTER, answered, waits.after[answered]),
-            (layout.WAIT_BEFORE, preceded, waits.before[preceded]),
-        ):
-            parts += self._blocks(database, sources, pair[chosen], deltas, case[chosen])
-        source_rank, target_rank = np.divmod(np.arange(len(sources) * self.width), self.width)
+        slot = slot.astype(np.intp)
         return [
-            *parts,
-            self._unmet(layout.NONE_AFTER, sources, source_rank + low, pair[answered], links.source[answered]),
-            self._unmet(layout.NONE_BEFORE, sources, target_rank, pair[preceded], links.target[preceded]),
+            self._packed(database, sources, counts, Entries(delta, self.case_in_slot[slot], self.ordinal_in_slot[slot]))
         ]
 
-    def _blocks(
-        self, database: str, sources: Array, pair: Array, delta: Array, case: Array, stored: Array | None = None
-    ) -> list[Part]:
-        if stored is not None:
-            keep = stored[pair]
-            pair, delta, case = pair[keep], delta[keep], case[keep]
+    def _blocks(self, database: str, sources: Array, pair: Array, delta: Array, case: Array) -> list[Part]:
         if not len(pair):
             return []
         counts, delta, case = _sorted_entries(pair, delta, case, len(sources) * self.width, self.size)
+        return [self._packed(database, sources, counts, Entries(delta, case, None))]
+
+    def _packed(self, database: str, sources: Array, counts: Array, entries: Entries) -> Part:
         present = np.flatnonzero(counts)
         a, b = sources[present // self.width], self.runs.ids[present % self.width]
-        return [pack_blocks(database, a, b, counts[present], delta, case, self.capacity)]
+        return pack_blocks(database, a, b, counts[present], entries, self.capacity)
 
-    def _unmet(self, database: str, sources: Array, trigger: Array, met_pair: Array, met_run: Array) -> Part:
-        """For each pair, the cases in which a trigger has no partner at all.
+    def _unmet_cases(self, database: str, sources: Array, trigger: Array, met_pair: Array, met_run: Array) -> Part:
+        """Pack for each pair the cases in which a trigger has no partner at all."""
+        first, counts = self.runs.bounds[trigger], self.runs.case_counts[trigger]
+        sets = {
+            pair: layout.pack_cases(self.runs.case[first[pair] + unmet], self.size)
+            for pair, unmet in _minorities(first, counts, met_pair, met_run)
+        }
+        return self._sets(database, sources, sets)
 
-        They are listed only where they are the minority. Elsewhere a query takes the trigger's cases less
-        the met ones, which costs no more than twice its answer.
-        """
-        runs = self.runs
-        triggered = runs.case_counts[trigger]
-        listed = 2 * np.bincount(met_pair, minlength=len(trigger)) >= triggered
-        slots = offsets_of(triggered * listed)
-        shift = slots[:-1] - runs.bounds[trigger]
-        unmet = np.ones(slots[-1], bool)
-        unmet[(shift[met_pair] + met_run)[listed[met_pair]]] = False
+    def _unmet_triggers(self, database: str, sources: Array, trigger: Array, met: _Nearest) -> Part:
+        """Pack for each pair the triggers that have no partner at all, if their activity repeats."""
+        first, counts = self.runs.starts[self.runs.bounds[trigger]], self.runs.event_counts[trigger]
+        repeating = _kept(self.repeats[trigger], met.pair, met.slot)
+        sets = {pair: layout.pack_cases(unmet, counts[pair]) for pair, unmet in _minorities(first, counts, *repeating)}
+        return self._sets(database, sources | layout.REPEATS, sets)
 
-        pairs = np.flatnonzero(listed)
-        found = np.flatnonzero(unmet)
-        cuts = np.searchsorted(found, np.append(slots[pairs], slots[-1]))
-        cases = runs.case[found - np.repeat(shift[pairs], np.diff(cuts))]
-        keys = np.zeros(len(pairs), layout.PAIR_KEYS)
-        keys["a"], keys["b"] = sources[pairs // self.width], runs.ids[pairs % self.width]
-        bounds = zip(cuts[:-1].tolist(), cuts[1:].tolist(), strict=True)
-        return Part(database, keys, [layout.pack_cases(cases[start:end], self.size) for start, end in bounds])
+    def _sets(self, database: str, sources: Array, sets: dict[int, bytes]) -> Part:
+        keys, pairs = np.zeros(len(sets), layout.PAIR_KEYS), np.array(list(sets), np.int64)
+        keys["a"], keys["b"] = sources[pairs // self.width], self.runs.ids[pairs % self.width]
+        return Part(database, keys, list(sets.values()))
+
+
+def _kept(wanted: Array, pair: Array, *columns: Array) -> tuple[Array, ...]:
+    """Return `pair` and the other columns, with only the rows of the wanted pairs."""
+    if wanted.all():
+        return pair, *columns
+    rows = np.flatnonzero(wanted[pair])
+    return tuple(column[rows] for column in (pair, *columns))
+
+
+def _minorities(first: Array, counts: Array, met_pair: Array, met: Array) -> Iterator[tuple[int, Array]]:
+    """Yield each pair of which at most half the members are unmet, with those, counted from the pair's first member.
+
+    Pair k has the members `first[k] .. first[k] + counts[k]`. For the other pairs a query takes all members less the
+    met ones, which costs no more than twice its answer.
+    """
+    listed = 2 * np.bincount(met_pair, minlength=len(counts)) >= counts
+    places = offsets_of(counts * listed)
+    # The members of the pairs that are not listed all fall on a spare place at the end.
+    unmet = np.ones(places[-1] + 1, bool)
+    unmet[np.minimum(np.where(listed, places[:-1] - first, places[-1])[met_pair] + met, places[-1])] = False
+    pairs, found = np.flatnonzero(listed), np.flatnonzero(unmet[:-1])
+    cuts = np.searchsorted(found, np.append(places[pairs], places[-1])).tolist()
+    for pair, (start, end) in zip(pairs.tolist(), pairwise(cuts), strict=True):
+        yield pair, found[start:end] - places[pair]
 
 
 def _sorted_entries(pair: Array, delta: Array, case: Array, pairs: int, cases: int) -> tuple[Array, Array, Array]:
-    """Sort by (pair, Δt, case): the entries per pair, and the sorted Δt and cases.
+    """Sort by (pair, Δt, case), and return the entries per pair with the sorted Δt and cases. Slots sort as cases do.
 
     The three fields are packed into one integer, which sorts many times faster than three keys.
     """
@@ -267,7 +318,7 @@ def _sorted_entries(pair: Array, delta: Array, case: Array, pairs: int, cases: i
 
 
 def _sorted_by_pair(pair: Array, key: Array, pairs: int, bits: int) -> tuple[Array, Array]:
-    """The entries per pair, and the keys in order. The pair goes above their `bits`, a range at a time if need be."""
+    """Return the entries per pair, and the keys in order. The pair goes above their `bits`, in halves if need be."""
     if bits + pairs.bit_length() <= 63:
         key |= np.left_shift(pair, bits, dtype=np.int64)
         key = sorted_keys(key)

@@ -46,7 +46,10 @@ FEW_CASES = 16
 """With under one case in so many in scope, their events are picked out and not filtered."""
 
 FEW_SUSPECTS = 200
-"""With under one suspect for so many of an activity's events, a condition is tested on the suspects alone."""
+"""With under one suspect among so many, the suspects are dealt with one by one, and no array is made for all."""
+
+CASES_PER_RANK = 8
+"""Counting bits to find one case's row costs about as much as putting so many cases into a table of rows."""
 
 EVENTS_PER_SEARCH = 100
 """Searching for one position costs about as much as putting so many events into a bitmap."""
@@ -71,6 +74,9 @@ JUMPS = 4
 """`different` jumps over runs of equal values so often, and twice that for each attribute, before it counts them."""
 
 MATCHES_AT_ONCE = 1 << 18
+
+REGROUPED_AT_ONCE = 500_000
+"""`per` puts together the traces of about so many events at a time."""
 
 SPARE_DAYS = 366
 """A calendar is laid out so far beyond the days asked about. It must be 1 or more."""

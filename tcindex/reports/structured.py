@@ -68,7 +68,7 @@ def _entry(findings: Findings, report: Report) -> dict[str, Any]:
     if answer.new_cases is not None:
         entry |= {"new": answer.new(limit), "cleared": (answer.cleared or [])[:limit]}
     if report.explain:
-        entry["explain"] = answer.verdict.cost.summary()
+        entry["explain"] = answer.verdict.explained()._asdict()
     if report.by:
         entry["groups"] = list(map(group_entry, findings.breakdown.groups(report.by)))
     if report.evidence:

@@ -2,18 +2,20 @@
 
 A Δt is split into a high part, stored once for each run of entries that share it, and a low part of 0, 2 or
 4 bytes. With none, a repeated Δt is stored once: the paper's (Δt, set of cases). Both parts are bisected in
-place, so a scan decodes nothing but the cases that it returns.
+place, so a scan decodes only the entries that it returns. An entry of the waits also has an *ordinal*: how many
+events of the trigger's activity come before the trigger in its case.
 
 Five entries of the pair (1, 2), in blocks of three. Each key names its block's last entry:
 
 >>> one = np.array([1])
 >>> deltas, cases = np.array([10, 10, 20, 70_000, 70_001]), np.array([4, 7, 2, 7, 0], np.uint8)
->>> part = pack_blocks("deltas", one, 2 * one, 5 * one, deltas, cases, capacity=3)
+>>> part = pack_blocks("deltas", one, 2 * one, 5 * one, Entries(deltas, cases, None), capacity=3)
 >>> part.keys[["delta", "case"]].tolist()
 [(20, 2), (70001, 0)]
 >>> block = memoryview(part.values[0])
->>> [column.tolist() for column in entries(block)]
-[[10, 10, 20], [4, 7, 2]]
+>>> found = entries_between(block, last=20, low=0, high=ENDLESS)
+>>> found.deltas.tolist(), found.cases.tolist()
+([10, 10, 20], [4, 7, 2])
 >>> cases_between(block, last=20, low=11, high=ENDLESS).tolist()
 [2]
 """
@@ -21,8 +23,8 @@ Five entries of the pair (1, 2), in blocks of three. Each key names its block's 
 from __future__ import annotations
 
 import struct
-from bisect import bisect_left
-from typing import Any
+from bisect import bisect_left, bisect_right
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -30,23 +32,33 @@ from tcindex.model.arrays import Array, owners, spread
 from tcindex.model.timing.times import ENDLESS
 from tcindex.store.layout import BLOCK_KEYS, Part
 
-# First Δt, entries, runs, and the bytes per case, per high part and per low part.
-_HEADER = struct.Struct("<QHHBBBx")
+# First Δt, entries, runs, and the bytes per case, per high part, per low part and per ordinal.
+_HEADER = struct.Struct("<QHHBBBB")
 _HEADERS = np.dtype([("first", "<u8"), ("size", "<u2"), ("runs", "<u2"), ("widths", "u1", 4)])
 _TYPES = {width: np.dtype(f"<u{width}") for width in (1, 2, 4, 8)}
 _CODES: dict[int, Any] = {2: "H", 4: "I", 8: "Q"}
 _LOW_WIDTHS = np.array([0, 2, 4])
 _POSITION_WIDTH = 2
+NO_DELTAS = np.zeros(0, np.int64)
 
 
-def pack_blocks(
-    database: str, sources: Array, targets: Array, counts: Array, deltas: Array, cases: Array, capacity: int
-) -> Part:
+class Entries(NamedTuple):
+    """Holds some entries of one pair in one segment, as columns."""
+
+    deltas: Array
+    """In ticks. It is empty if the delays were not asked for."""
+    cases: Array
+    ordinals: Array | None
+    """None where all are zero."""
+
+
+def pack_blocks(database: str, sources: Array, targets: Array, counts: Array, entries: Entries, capacity: int) -> Part:
     """Cut sorted entries into blocks. Pair (`sources[k]`, `targets[k]`) has the next `counts[k]` entries."""
+    deltas, cases, ordinals = entries
     blocks_per_pair = -(-counts // capacity)
     pair = owners(blocks_per_pair)
-    ordinal = spread(np.zeros_like(counts), blocks_per_pair)
-    sizes = np.minimum(counts[pair] - ordinal * capacity, capacity)
+    number = spread(np.zeros_like(counts), blocks_per_pair)
+    sizes = np.minimum(counts[pair] - number * capacity, capacity)
     ends = np.cumsum(sizes)
     starts = ends - sizes
     first, last = deltas[starts], deltas[ends - 1]
@@ -75,33 +87,51 @@ def pack_blocks(
 
     keys = np.zeros(len(sizes), BLOCK_KEYS)
     keys["a"], keys["b"], keys["delta"] = sources[pair], targets[pair], last
-    keys["case"], keys["block"] = cases[ends - 1], ordinal
+    keys["case"], keys["block"] = cases[ends - 1], number
     headers = np.zeros(len(sizes), _HEADERS)
     headers["first"], headers["size"], headers["runs"] = first, sizes, runs
-    headers["widths"].T[:3] = np.full_like(sizes, cases.itemsize), high_width, low_width
+    ordinal_width = np.zeros_like(sizes)
+    if ordinals is not None:
+        ordinal_width += (np.maximum.reduceat(ordinals, starts) > 0) * ordinals.itemsize
+    headers["widths"].T[:] = np.full_like(sizes, cases.itemsize), high_width, low_width, ordinal_width
 
-    case_data, run_ends = cases.data, np.cumsum(runs)
-    columns = (headers.view(f"V{_HEADER.size}"), starts, ends, run_ends - runs, run_ends, high_width, low_width)
+    case_data, ordinal_data, run_ends = cases.data, b"" if ordinals is None else ordinals.data, np.cumsum(runs)
+    spans = starts, ends, np.where(ordinal_width, ends, starts), run_ends - runs, run_ends
+    columns = headers.view(f"V{_HEADER.size}"), *spans, high_width, low_width
     values = [
-        b"".join((header, case_data[i:j], high_data[high][m:n], positions[m:n], low_data[low][i:j]))
-        for header, i, j, m, n, high, low in zip(*(column.tolist() for column in columns), strict=True)
+        b"".join((header, case_data[i:j], ordinal_data[i:k], high_data[high][m:n], positions[m:n], low_data[low][i:j]))
+        for header, i, j, k, m, n, high, low in zip(*(column.tolist() for column in columns), strict=True)
     ]
     return Part(database, keys, values)
 
 
 def cases_between(block: Any, last: int, low: int, high: int) -> Array:
-    """The cases of the block's entries with `low` ≤ Δt ≤ `high`, as a view of the block."""
+    """Return the cases of the block's entries with `low` ≤ Δt ≤ `high`, as a view of the block."""
     header = _HEADER.unpack_from(block)
-    first, size, _, case_width, _, _ = header
+    first, size, _, case_width, _, _, _ = header
     start = _entries_below(block, header, low) if first < low else 0
     stop = _entries_below(block, header, high + 1) if last > high else size
     return np.frombuffer(block, _TYPES[case_width], stop - start, _HEADER.size + start * case_width)
 
 
+def entries_between(block: Any, last: int, low: int, high: int, with_deltas: bool = True) -> Entries:
+    """Return the block's entries with `low` ≤ Δt ≤ `high`. The cases and the ordinals are views of the block."""
+    header = _HEADER.unpack_from(block)
+    first, size, _, case_width, _, _, width = header
+    start = _entries_below(block, header, low) if first < low else 0
+    stop = _entries_below(block, header, high + 1) if last > high else size
+    ordinals_at = _HEADER.size + size * case_width
+    return Entries(
+        _deltas(block, header, start, stop) if with_deltas and start < stop else NO_DELTAS,
+        np.frombuffer(block, _TYPES[case_width], stop - start, _HEADER.size + start * case_width),
+        np.frombuffer(block, _TYPES[width], stop - start, ordinals_at + start * width) if width else None,
+    )
+
+
 def _entries_below(block: Any, header: tuple[int, ...], delta: int) -> int:
-    """How many entries have a smaller Δt. It must not be past the block's last."""
-    first, size, runs, case_width, high_width, low_width = header
-    highs_at = _HEADER.size + size * case_width
+    """Count the entries that have a smaller Δt. It must not be past the block's last."""
+    first, size, runs, case_width, high_width, low_width, ordinal_width = header
+    highs_at = _HEADER.size + size * (case_width + ordinal_width)
     positions_at = highs_at + runs * high_width
     lows_at = positions_at + runs * _POSITION_WIDTH
     highs = block[highs_at:positions_at].cast(_CODES[high_width])
@@ -115,14 +145,21 @@ def _entries_below(block: Any, header: tuple[int, ...], delta: int) -> int:
     return bisect_left(block[lows_at:].cast(_CODES[low_width]), delta & ((1 << shift) - 1), positions[run], end)
 
 
-def entries(block: Any) -> tuple[Array, Array]:
-    """The Δt and the case of every entry."""
-    first, size, runs, case_width, high_width, low_width = _HEADER.unpack_from(block)
-    highs_at = _HEADER.size + size * case_width
+def _deltas(block: Any, header: tuple[int, ...], start: int, stop: int) -> Array:
+    """Decode the Δt of the entries `start .. stop`, of which there must be some."""
+    first, size, runs, case_width, high_width, low_width, ordinal_width = header
+    highs_at = _HEADER.size + size * (case_width + ordinal_width)
     positions_at = highs_at + runs * high_width
-    highs = np.frombuffer(block, _TYPES[high_width], runs, highs_at).astype(np.int64) + (first >> 8 * low_width)
-    positions = np.frombuffer(block, _TYPES[_POSITION_WIDTH], runs, positions_at).astype(np.int64)
-    deltas = np.repeat(highs << 8 * low_width, np.diff(positions, append=size))
+    lows_at = positions_at + runs * _POSITION_WIDTH
+    positions = block[positions_at:lows_at].cast(_CODES[_POSITION_WIDTH])
+    first_run, end_run = bisect_right(positions, start) - 1, bisect_left(positions, stop)
+    highs = np.frombuffer(block, _TYPES[high_width], end_run - first_run, highs_at + first_run * high_width)
+    highs = highs.astype(np.int64)
+    highs += first >> 8 * low_width
+    highs <<= 8 * low_width
+    edges = np.empty(len(highs) + 1, np.intp)
+    edges[0], edges[1:-1], edges[-1] = start, positions[first_run + 1 : end_run], stop
+    deltas = highs.repeat(edges[1:] - edges[:-1])
     if low_width:
-        deltas |= np.frombuffer(block, _TYPES[low_width], size, positions_at + runs * _POSITION_WIDTH)
-    return deltas, np.frombuffer(block, _TYPES[case_width], size, _HEADER.size)
+        deltas |= np.frombuffer(block, _TYPES[low_width], stop - start, lows_at + start * low_width)
+    return deltas

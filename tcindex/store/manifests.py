@@ -18,10 +18,13 @@ from tcindex.store.layout import ITEM_KEY, NUMBER_KEY, Part, seal, split_keys, u
 _HEADER = struct.Struct("<BBI")
 _ONE_BY_ONE = 0x80
 """Added to the sub-database where the keys are followed by a checksum for each value."""
+_ITEMS_PER_DATABASE = 1 << 24
 CHECKSUM = np.dtype("<u4")
 
 
 class Manifest(NamedTuple):
+    """Lists some of a segment's records in one sub-database."""
+
     segment: int
     database: str
     key_size: int
@@ -34,29 +37,48 @@ class Manifest(NamedTuple):
         return split_keys(self.packed_keys, self.key_size)
 
 
-def put_part(txn: Any, databases: dict[str, Any], segment: int, ordinal: int, part: Part) -> None:
-    keys, size = part.key_bytes(segment), part.keys.itemsize
-    txn.cursor(databases[part.database]).putmulti(zip(split_keys(keys, size), part.values, strict=True))
-    header = _HEADER.pack(layout.SEGMENT_DATABASES.index(part.database) | _ONE_BY_ONE, size, len(part.values))
-    record = header + keys + np.array(part.checksums, CHECKSUM).tobytes()
-    txn.put(ITEM_KEY.pack(segment, ordinal), seal(record), db=databases[layout.MANIFESTS])
+def put_parts(txn: Any, databases: dict[str, Any], segment: int, ordinal: int, parts: list[Part]) -> None:
+    """Store some parts of one sub-database under one manifest. `ordinal` tells it from the segment's other ones."""
+    database, size = parts[0].database, parts[0].keys.itemsize
+    keys, values = b"".join(part.key_bytes(segment) for part in parts), [own for part in parts for own in part.values]
+    txn.cursor(databases[database]).putmulti(zip(split_keys(keys, size), values, strict=True))
+    order = np.argsort(listed := np.frombuffer(keys, f"S{size}"), kind="stable")
+    checksums = np.array([checksum for part in parts for checksum in part.checksums], CHECKSUM)
+    header = _HEADER.pack(layout.SEGMENT_DATABASES.index(database) | _ONE_BY_ONE, size, len(values))
+    record = seal(header + listed[order].tobytes() + checksums[order].tobytes())
+    txn.put(ITEM_KEY.pack(segment, _first_item(database) + ordinal), record, db=databases[layout.MANIFESTS])
 
 
-def stored_manifests(txn: Any, databases: dict[str, Any], segment: int) -> list[Any]:
-    """As they are stored. Their keys count from 0."""
-    cursor, end = txn.cursor(databases[layout.MANIFESTS]), ITEM_KEY.pack(segment + 1, 0)
-    if not cursor.set_range(NUMBER_KEY.pack(segment)):
-        return []
+def manifests_of(txn: Any, databases: dict[str, Any], segment: int, database: str) -> list[Manifest]:
+    """Return a segment's manifests for one sub-database."""
+    first, place = _first_item(database), layout.SEGMENT_DATABASES.index(database)
+    found = _stored(txn, databases, segment, first, first + _ITEMS_PER_DATABASE)
+    # Earlier formats number the manifests of all sub-databases together, from 0.
+    found = found or [
+        own for own in _stored(txn, databases, segment, 0, _ITEMS_PER_DATABASE) if _place(own[1]) == place
+    ]
+    return [parse_manifest(stored, segment) for _, stored in found]
+
+
+def _first_item(database: str) -> int:
+    return (layout.SEGMENT_DATABASES.index(database) + 1) * _ITEMS_PER_DATABASE
+
+
+def _stored(
+    txn: Any, databases: dict[str, Any], segment: int, first: int = 0, end: int = 0xFFFFFFFF
+) -> list[tuple[bytes, Any]]:
+    """Return the keys and the values of a segment's manifests with item numbers in a range."""
+    cursor, stop = txn.cursor(databases[layout.MANIFESTS]), ITEM_KEY.pack(segment, end)
     found = []
-    for key, value in cursor:
-        if bytes(key) >= end:
+    for key in cursor.iternext(values=False) if cursor.set_range(ITEM_KEY.pack(segment, first)) else ():
+        if bytes(key) >= stop:
             break
-        found.append(value)
+        found.append((bytes(key), cursor.value()))
     return found
 
 
-def database_of(stored: Any) -> int:
-    """Its place in SEGMENT_DATABASES, if the manifest is sound."""
+def _place(stored: Any) -> int:
+    """Return the place of a sound manifest's sub-database in SEGMENT_DATABASES."""
     return stored[0] & ~_ONE_BY_ONE
 
 
@@ -64,12 +86,12 @@ def parse_manifest(stored: Any, segment: int) -> Manifest:
     record = unseal(stored, f"a manifest of segment {segment}")
     kind, size, number = _HEADER.unpack_from(record)
     end = _HEADER.size + size * number if kind & _ONE_BY_ONE else len(record)
-    database = layout.SEGMENT_DATABASES[database_of(record)]
+    database = layout.SEGMENT_DATABASES[_place(record)]
     return Manifest(segment, database, size, record[_HEADER.size : end], record[end:] if kind & _ONE_BY_ONE else number)
 
 
 def read_manifests(txn: Any, databases: dict[str, Any], segment: int) -> Iterator[Manifest]:
-    return (parse_manifest(stored, segment) for stored in stored_manifests(txn, databases, segment))
+    return (parse_manifest(stored, segment) for _, stored in _stored(txn, databases, segment))
 
 
 def check_part(txn: Any, databases: dict[str, Any], manifest: Manifest) -> None:
@@ -85,15 +107,14 @@ def check_part(txn: Any, databases: dict[str, Any], manifest: Manifest) -> None:
 
 
 def delete_segment(txn: Any, databases: dict[str, Any], segment: int) -> None:
-    for ordinal, manifest in enumerate(list(read_manifests(txn, databases, segment))):
-        database = databases[manifest.database]
+    for own, manifest in [(key, parse_manifest(stored, segment)) for key, stored in _stored(txn, databases, segment)]:
         for key in manifest.keys:
-            txn.delete(key, db=database)
-        txn.delete(ITEM_KEY.pack(segment, ordinal), db=databases[layout.MANIFESTS])
+            txn.delete(key, db=databases[manifest.database])
+        txn.delete(own, db=databases[layout.MANIFESTS])
 
 
 def unpublished(txn: Any, databases: dict[str, Any], case_counter: int) -> set[int]:
-    """Segments that a writer stored but never entered in the catalog."""
+    """Return the segments that a writer stored but never entered in the catalog."""
     cursor = txn.cursor(databases[layout.MANIFESTS])
     if not cursor.set_range(NUMBER_KEY.pack(case_counter)):
         return set()

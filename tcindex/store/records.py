@@ -6,6 +6,7 @@ import struct
 import threading
 from collections.abc import Collection
 from dataclasses import dataclass, field
+from itertools import chain
 from typing import Any
 
 import numpy as np
@@ -22,11 +23,11 @@ _KEY_FIELDS = {layout.BLOCK_KEY.size: struct.Struct(">8sQ4xQ4x"), layout.PAIR_KE
 _WHOLE_PART = -1
 
 Record = tuple[Any, Any, int]
-"""Its last Δt, its value, and its place in the listing."""
+"""A record as its last Δt, its value, and its place in the listing."""
 
 
 class _Listing:
-    """The keys that all segments list for one sub-database, in order, with the checksums of their values."""
+    """Holds the keys that all segments list for one sub-database, in order, with the checksums of their values."""
 
     def __init__(self, parts: list[Manifest], key_size: int) -> None:
         self.parts = parts
@@ -47,7 +48,7 @@ class _Listing:
 
 @dataclass
 class Tested:
-    """What is known of one commit."""
+    """Holds what has been found sound in one commit."""
 
     listings: dict[str, _Listing] = field(default_factory=dict)
 
@@ -55,7 +56,6 @@ class Tested:
 class Records:
     def __init__(self, txn: Any, databases: dict[str, Any], segments: Collection[int], tested: Tested | None) -> None:
         self._txn, self._databases, self._segments, self._tested = txn, databases, segments, tested
-        self._stored: list[tuple[int, Any, int]] = []
         self._cursors: dict[str, Any] = {}
         # A transaction may go from thread to thread, but serves one at a time.
         self._turn = threading.RLock()
@@ -75,7 +75,7 @@ class Records:
         return self.sound(database, [(0, value, place)])[0][1]
 
     def walk(self, database: str, start: bytes, high: int | None, segments: Collection[int]) -> dict[int, list[Record]]:
-        """By segment, the records of one pair from a key on, up to the first block that ends past Δt `high`.
+        """Return by segment the records of one pair from a key on, up to the first block that ends past Δt `high`.
 
         Pass them through `sound` before use.
         """
@@ -140,13 +140,7 @@ class Records:
         assert self._tested is not None
         if database not in (listings := self._tested.listings):
             with self._turn:
-                self._stored = self._stored or [
-                    (manifests.database_of(stored), stored, segment)
-                    for segment in self._segments
-                    for stored in manifests.stored_manifests(self._txn, self._databases, segment)
-                ]
                 if database not in listings:
-                    wanted = layout.SEGMENT_DATABASES.index(database)
-                    parts = [manifests.parse_manifest(*own) for kind, *own in self._stored if kind == wanted]
-                    listings.setdefault(database, _Listing(parts, layout.key_size(database)))
+                    each = (manifests.manifests_of(self._txn, self._databases, own, database) for own in self._segments)
+                    listings[database] = _Listing(list(chain.from_iterable(each)), layout.key_size(database))
         return listings[database]

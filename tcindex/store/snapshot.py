@@ -2,9 +2,8 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Collection, Iterator, Mapping
+from collections.abc import Iterator, Mapping
 from datetime import datetime
-from functools import partial
 from typing import Any
 
 import numpy as np
@@ -12,45 +11,16 @@ import numpy as np
 from tcindex.model.arrays import Array, stable_order
 from tcindex.model.texts import Texts
 from tcindex.model.timing.times import ENDLESS, from_micros
-from tcindex.store import blocks, layout, manifests
-from tcindex.store.catalog import Catalog
+from tcindex.store import layout, manifests
+from tcindex.store.catalog import Catalog, SegmentInfo
 from tcindex.store.ingests import Ingest, read_ingest
 from tcindex.store.layout import PAIR_KEY
-from tcindex.store.records import Record, Records, Tested
+from tcindex.store.records import Records, Tested
+from tcindex.store.scans import Scan, Waits
 from tcindex.store.segment import Segment
 
 Segments = Mapping[int, Segment]
-_NO_CASES = np.zeros(0, np.uint8)
-
-
-class Scan:
-    """The blocks that may hold the entries of (a, b) with `low` ≤ Δt ≤ `high`, dead cases included.
-
-    One cursor walk finds them for all segments. A key names its block's last entry, so the seek passes every block
-    that ends before `low`. A block is tested and unpacked only when its segment is asked for.
-    """
-
-    def __init__(self, records: Records, database: str, a: int, b: int, low: int, high: int, segments: Collection[int]):
-        self._records, self.database, self._low, self._high = records, database, low, high
-        self._found = (
-            records.walk(database, PAIR_KEY.pack(a, b, low), high, segments) if segments and low <= high else {}
-        )
-
-    def cases(self, segment: int) -> Array:
-        """The case of each entry, as a new array."""
-        low, high = self._low, self._high
-        views = [blocks.cases_between(block, last, low, high) for last, block, _ in self._blocks(segment)]
-        return np.concatenate(views) if len(views) > 1 else views[0].copy() if views else _NO_CASES
-
-    def entries(self, segment: int, backwards: bool = False) -> Iterator[tuple[Array, Array]]:
-        """Block by block, the Δt and the case of each."""
-        for record in self._found.get(segment, [])[:: -1 if backwards else 1]:
-            deltas, cases = blocks.entries(self._records.sound(self.database, [record])[0][1])
-            inside = slice(*deltas.searchsorted([self._low, self._high + 1]))
-            yield deltas[inside], cases[inside]
-
-    def _blocks(self, segment: int) -> list[Record]:
-        return self._records.sound(self.database, self._found.get(segment, []))
+Infos = Mapping[int, SegmentInfo]
 
 
 class Snapshot:
@@ -64,6 +34,7 @@ class Snapshot:
         self.segments = {number: Segment(number, info, self._records) for number, info in catalog.segments.items()}
         self.case_count = catalog.case_count
         self.has_dead_cases = any(info.cases < info.size for info in catalog.segments.values())
+        self._up_to_date = {number: info for number, info in catalog.segments.items() if not info.is_outdated}
         self._txn = txn
         self._databases = databases
         self._complete = not self.settings.lifecycle_pairs and not any(
@@ -71,43 +42,41 @@ class Snapshot:
         )
 
     def checked(self, tested: Tested) -> Snapshot:
-        """The same view, with each record's checksum tested before its first use."""
+        """Return the same view, with each record's checksum tested before its first use."""
         return Snapshot(self._txn, self._databases, self.catalog, self.file_size, tested)
 
-    def covering(self, a: int, b: int) -> Segments:
-        """The segments for which D and its projections know all about the pair (a, b)."""
+    def covering(self, a: int, b: int, database: str = layout.WAIT_AFTER) -> Infos:
+        """Return the segments for which a sub-database, by default any projection, knows all about the pair (a, b)."""
+        segments = self.catalog.segments if database == layout.DELTAS else self._up_to_date
         if self._complete:
-            return self.segments
+            return segments
         labels = self.catalog.activities
         known = 0 < a <= len(labels) and 0 < b <= len(labels)
         if known and not self.settings.stores_pair(labels[a - 1], labels[b - 1]):
             return {}
-        return {
-            number: segment
-            for number, segment in self.segments.items()
-            if a not in segment.info.unpaired_set and b not in segment.info.unpaired_set
-        }
+        return {number: info for number, info in segments.items() if info.unpaired_set.isdisjoint((a, b))}
 
-    def scan(self, database: str, a: int, b: int, low: int, high: int, segments: Collection[int]) -> Scan:
-        return Scan(self._records, database, a, b, low, high, segments)
+    def scan(
+        self, database: str, a: int, b: int, low: int, high: int, segments: Infos, waits: Waits = "longest"
+    ) -> Scan:
+        """Start a range scan of the entries of (a, b) with `low` ≤ Δt ≤ `high`, in some covering segments."""
+        return Scan(self._records, database, (a, b), (low, high), segments, waits)
 
-    def listed_cases(self, database: str, a: int, b: int, segments: Segments) -> dict[int, Callable[[], Array]]:
-        """What unpacks each case set that a segment stores for (a, b). A segment need not store one."""
-        found = self._records.walk(database, PAIR_KEY.pack(a, b, 0), None, segments)
-        return {
-            number: partial(layout.unpack_cases, self._records.sound(database, own)[0][1], segments[number].size)
-            for number, own in found.items()
-        }
+    def listed_sets(self, database: str, a: int, b: int, segments: Infos) -> dict[int, Any]:
+        """Return the packed set that each segment stores for (a, b). A segment need not store one."""
+        found = self._records.walk(database, PAIR_KEY.pack(a, b, 0), None, segments) if segments else {}
+        return {number: self._records.sound(database, own)[0][1] for number, own in found.items()}
 
     def pairs(self) -> dict[tuple[int, int], set[int]]:
-        """The segments in which D has each (a, b), be it for dead cases only."""
+        """Return the segments in which D has each (a, b), be it for dead cases only."""
         found: dict[tuple[int, int], set[int]] = {}
-        for a, b, segment in set(self._records.block_keys(layout.WIDEST)[["a", "b", "segment"]].tolist()):
+        keys = self._records.block_keys(layout.DELTAS)
+        for a, b, segment in keys[keys["block"] == 0][["a", "b", "segment"]].tolist():
             found.setdefault((a, b), set()).add(segment)
         return found
 
     def time_range(self) -> tuple[datetime | None, datetime | None]:
-        """Of the first and the last live event."""
+        """Return the times of the first and the last live event."""
         ends: list[int] = []
         for segment in self.segments.values():
             if segment.live is None:
@@ -130,7 +99,7 @@ class Snapshot:
         return None if latest == -ENDLESS else from_micros(latest)
 
     def locate(self, labels: Texts) -> Iterator[tuple[Segment, Array, Array]]:
-        """For each segment that holds some of these cases: their places in `labels`, and their numbers."""
+        """Yield each segment that holds some of these cases, with their places in `labels` and their numbers."""
         if not self.segments:
             return
         hashes = labels.hashes()
@@ -146,7 +115,7 @@ class Snapshot:
         return read_ingest(self._txn, self._databases, number)
 
     def ingests(self, most: int | None = None) -> list[Ingest]:
-        """All, or the latest so many; the oldest first."""
+        """Return the records of all ingests, or of the latest so many, with the oldest first."""
         count = self.catalog.ingest_count
         return list(map(self.ingest, range(0 if most is None else max(count - most, 0), count)))
 

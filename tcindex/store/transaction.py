@@ -61,7 +61,7 @@ class Transaction:
         self._new_records = self._new_bytes = 0
 
     def snapshot(self) -> AbstractContextManager[Snapshot]:
-        """The index as it was before this transaction. Leave it before adding a segment."""
+        """Lend the index as it was before this transaction. Leave it before adding a segment."""
         assert self._source is not None
         return self._source.snapshot()
 
@@ -85,7 +85,7 @@ class Transaction:
             return snapshot.ingest(number)
 
     def put_ingest(self, ingest: Ingest, number: int | None = None) -> int:
-        """Replace the record with this number, or add one. Gives its number."""
+        """Replace the record with this number, or add one, and return its number."""
         if number is None:
             number = self.catalog.ingest_count
             self.catalog.ingest_count += 1
@@ -120,7 +120,7 @@ class Transaction:
             self._new_bytes += stored_bytes(part)
 
     def dead_cases(self, snapshot: Snapshot, number: int) -> Array:
-        """A mask of the segment's dead cases, those that died in this transaction included."""
+        """Return a mask of the segment's dead cases, those that died in this transaction included."""
         if number in self._dead:
             return self._dead[number]
         segment = snapshot.segments[number]
@@ -165,11 +165,16 @@ class Transaction:
             )
 
     def _write(self, batch: Batch, publish: bool) -> None:
+        # The fewer manifests there are, the sooner a reader has parsed them.
+        grouped: dict[tuple[int, str], tuple[int, list[Part]]] = {}
+        for number, ordinal, part in batch:
+            grouped.setdefault((number, part.database), (ordinal, []))[1].append(part)
+
         def change(txn: Any, databases: dict[str, Any]) -> None:
             for number in self._leftovers:
                 manifests.delete_segment(txn, databases, number)
-            for number, ordinal, part in batch:
-                manifests.put_part(txn, databases, number, ordinal, part)
+            for (number, _), (ordinal, parts) in grouped.items():
+                manifests.put_parts(txn, databases, number, ordinal, parts)
             if not publish:
                 return
             for number in self._stored.segments.keys() - self.old_segments if self._stored else ():

@@ -6,7 +6,7 @@ from pathlib import Path
 
 import lmdb
 import pytest
-from helpers import EXAMPLE, cli
+from helpers import EXAMPLE, cli, micros, table
 
 import tcindex
 from tcindex import Rule
@@ -17,6 +17,18 @@ RULES = [
     *(Rule(name, "Sepsis screen", "Antibiotics", within="45m") for name in ("response", "precedence")),
     Rule("four_eyes", "Prescription", "Dose check"),
 ]
+
+
+@pytest.fixture
+def example(example):
+    """The example log with some steps done twice, since only repeated activities have projections of their own."""
+    with tcindex.open() as index:
+        events = [(case, event) for case in index.cases()[:30] for event in index.trace(case)]
+    again = ("Sepsis screen", "Antibiotics", "Triage")
+    tcindex.ingest(
+        table([(case, e.activity, micros(e.timestamp) + 10**8, {}) for case, e in events if e.activity in again])
+    )
+    return example
 
 
 def answers():
@@ -38,7 +50,7 @@ def spoil(database, change):
                     txn.put(*record)
 
 
-READ = "cases traces attributes postings occurrences deltas widest narrowest wait_after none_before manifests"
+READ = "cases traces attributes postings occurrences deltas widest wait_after wait_before none_before manifests"
 
 
 @pytest.mark.parametrize("database", READ.split())
@@ -94,7 +106,8 @@ def test_a_record_that_no_manifest_lists(example):
 
 
 def test_every_command_that_reads_tests_checksums(example):
-    spoil("traces", lambda key, value: [(key, flipped(value, len(value) - 1))])
+    for database in ("traces", "wait_after"):
+        spoil(database, lambda key, value: [(key, flipped(value, len(value) - 1))])
     for command in (
         ["check", EXAMPLE / "rules.yaml"],
         ["explain", "P-1003"],
@@ -120,7 +133,7 @@ def test_records_that_are_tested_once_are_tested_again_in_another_file(example):
 
 
 def test_a_manifest_that_names_another_database_is_noticed(example):
-    widest = 0x80 | layout.SEGMENT_DATABASES.index("widest")
-    spoil("manifests", lambda key, value: [(key, flipped(value, 0) if value[0] == widest else value)])
+    deltas = 0x80 | layout.SEGMENT_DATABASES.index("deltas")
+    spoil("manifests", lambda key, value: [(key, flipped(value, 0) if value[0] == deltas else value)])
     done = cli("stats")
     assert done.returncode == 2 and "damaged" in done.stderr

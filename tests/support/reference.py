@@ -213,9 +213,9 @@ class Judge:
             served, possible = self.served(side, way), self.served(side, way, timed=False)
             for at in self.triggers(side):
                 if forbidden:
-                    # A forbidden pair is one breach, though it can be seen from both sides.
+                    # A forbidden pair is one breach, and has one limit, though it can be seen from both sides.
                     counted = self.trace[at] if side == self.links()[0][0] else None
-                    yield (side, at), Finding(at, FLAGGED * (at in served), False, counted)
+                    yield (side, at), Finding(at, FLAGGED * (bool(counted) and at in served), False, counted)
                 elif at in possible or self.rule.get("if_missing") != "pass":
                     verdict = PASSED if at in served else self.awaits(side, way, at)
                     past_mending = verdict == FLAGGED or self.trace[at].case not in self.running

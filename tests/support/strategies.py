@@ -75,7 +75,7 @@ scopes = st.sampled_from(
 )
 
 # Every size that an answer is worked out with: as it is, down to nothing, and out of reach.
-_LEAST = dict.fromkeys(("MATCHES_AT_ONCE", "SPARE_DAYS"), 1)
+_LEAST = dict.fromkeys(("MATCHES_AT_ONCE", "REGROUPED_AT_ONCE", "SPARE_DAYS"), 1)
 _NAMES = [name for name in vars(tuning) if name.isupper()]
 thresholds = st.fixed_dictionaries(
     {},

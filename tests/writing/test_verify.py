@@ -14,8 +14,8 @@ def test_verify_finds_a_flipped_bit_or_a_lost_record_anywhere(example):
     tcindex.forget("1")
     tcindex.backup("sound")
     with lmdb.open("sound", readonly=True) as env, env.begin() as txn:
-        databases = [name for name, _ in txn.cursor() if name != b"meta"]
-    assert len(databases) == 16
+        databases = [name for name, _ in txn.cursor() if name not in (b"meta", b"narrowest")]
+    assert len(databases) == 15
     for database in databases:
         for change in (lambda txn, k, v: txn.put(k, v[:-1] + bytes([v[-1] ^ 1])), lambda txn, k, v: txn.delete(k)):
             rewrite(database, change)

@@ -12,6 +12,7 @@ from tcindex.engine.execute import decide
 from tcindex.engine.lookup.probes import Pair
 from tcindex.rules.compiler.plan import Clause, Node
 from tcindex.rules.language import keys
+from tcindex.store import layout
 
 
 def count_tied(asked: Sequence[tuple[Node, CaseSet]], context: Context) -> list[int | None]:
@@ -30,13 +31,18 @@ def _tied(rule: Clause, flagged: CaseSet, context: Context) -> int | None:
 
 def _with_a_tie(rule: Clause, flagged: CaseSet, context: Context) -> CaseSet:
     """Narrow the cases to those in which D has a target that stands before a source in the same tick."""
-    if rule[keys.PER]:
+    if rule.spans_cases:
         return flagged
     found: CaseSet = {}
     for source, target in product(rule.source.activities, rule.target.activities):
-        pair = Pair(context.snapshot, context.activity_id(target), context.activity_id(source))
-        probe = pair.between(0, 0)
-        some = {number: probe(number) if number in pair.segments else flagged[number] for number in flagged}
+        pair = Pair.of(context, target, source, layout.DELTAS)
+        scan = pair.scan(context, layout.DELTAS, 0, 0)
+        some = {
+            number: casesets.distinct_part(scan.cases(number), pair.segments[number].size)
+            if number in pair.segments
+            else part
+            for number, part in flagged.items()
+        }
         found = casesets.union(found, some, context.segments)
     found = {number: part for number, part in found.items() if len(part)}
     return casesets.intersection(found, flagged, context.segments)

@@ -15,7 +15,7 @@ from tcindex.engine.evaluate.scope import Scope
 from tcindex.engine.scan.formulas import Calculation
 from tcindex.engine.scan.operands import NEVER
 from tcindex.engine.scan.selections import Events
-from tcindex.model.arrays import Array, changes, spread, stable_order
+from tcindex.model.arrays import Array, changes, spread
 from tcindex.model.traces import NONE
 from tcindex.rules.language import keys
 from tcindex.rules.language.conditions import Outlook, Selector
@@ -37,7 +37,7 @@ _OUTLOOKS: tuple[Outlook, ...] = ("surely", "possibly")
 
 
 class Outcomes(NamedTuple):
-    """One row for each time that a check was put to the test: per trigger, or per case.
+    """Has one row for each time that a check was put to the test: per trigger, or per case.
 
     Events are positions, or NONE.
     """
@@ -83,7 +83,10 @@ class Outcomes(NamedTuple):
 
 
 def evaluate(check: Check, scope: Scope, misses: bool = False) -> Outcomes:
-    """With `misses`, a trigger without a match also cites the partner that came closest."""
+    """Run one check on the traces in scope, and return the outcome for each trigger or case.
+
+    With `misses`, a trigger without a match also cites the partner that came closest.
+    """
     outcomes, clause = _as_it_stands(check, scope, misses), scope.clause
     if scope.context.now is not None and clause.awaiting:
         outcomes = outcomes._replace(can_wait=outcomes.unmet & ~_lasting(check, scope, outcomes))
@@ -93,7 +96,7 @@ def evaluate(check: Check, scope: Scope, misses: bool = False) -> Outcomes:
 
 
 def _lasting(check: Check, scope: Scope, outcomes: Outcomes) -> Array:
-    """The breaches that no future neighbour can undo."""
+    """Return a mask of the breaches that no future neighbour can undo."""
 
     def marks(own: Outcomes) -> Array:
         return 2 * own.anchor + (own.occurrences is not None and own.occurrences < scope.clause.least)
@@ -163,7 +166,7 @@ def _link(link: Link, scope: Scope, misses: bool) -> Outcomes:
 
 
 def _one_per_case(scope: Scope, events: Events, last: bool = False) -> Array:
-    """For each case in scope, the position of the first or last of these events in it, or NONE."""
+    """Return for each case in scope the position of the first or last of these events in it, or NONE."""
     at, trace = events.only(np.roll(changes(events.trace), -1) if last else changes(events.trace))
     return scope.by_case(trace, at, NONE)
 
@@ -228,31 +231,30 @@ def _rolling(formula: Formula, scope: Scope) -> Outcomes:
 
 
 def _whole(formula: Formula, scope: Scope) -> Outcomes:
-    calculation, traces, anchor = over_traces(formula, scope), scope.cases, scope.first_event(scope.cases)
-    if scope.clause[keys.PER]:
-        anchor = _first_of_each_case(scope, scope.select(Selector()))
-        calculation = calculation.take(traces := scope.traces.trace_of.take(anchor))
+    calculation, first, last = (
+        over_traces(formula, scope),
+        scope.first_event(scope.cases),
+        scope.last_event(scope.cases),
+    )
+    anchor, rows = scope.traces.shares(first, last + 1)
+    if rows is not None:
+        calculation, first, last = calculation.take(rows), first.take(rows), last.take(rows)
     true, known = calculation.truth()
     unmet = known & ~true
     mendable = unmet if scope.context.now is None else unmet & calculation.could_come_true()
-    cited = scope.first_event(traces), scope.last_event(traces)
-    return Outcomes(anchor, unmet, scope.waiting(mendable, anchor), *cited, known, ~known, calculation=calculation)
+    return Outcomes(anchor, unmet, scope.waiting(mendable, anchor), first, last, known, ~known, calculation=calculation)
 
 
 def _in_pieces(formula: Formula, scope: Scope) -> Outcomes:
     calculation = over_pieces(formula, scope, pieces := Pieces(scope))
-    anchor, last, since, until = pieces.anchor, pieces.events.at.take(pieces.stop - 1), pieces.since, pieces.until
-    first, last = (np.where(pieces.first == pieces.stop, NONE, at) for at in (anchor, last))
-    if scope.clause[keys.PER]:
-        own, empty = (
-            pieces.holding(_first_of_each_case(scope, pieces.holding(pieces.events.at))),
-            pieces.first == pieces.stop,
-        )
-        anchor, rows = np.append(own.at, anchor[empty]), np.append(own.trace, empty.nonzero()[0])
-        calculation, (first, last, since, until) = (
-            calculation.take(rows),
-            (a[rows] for a in (first, last, since, until)),
-        )
+    since, until, empty = pieces.since, pieces.until, pieces.first == pieces.stop
+    first, last = (
+        np.where(empty, NONE, pieces.events.at.take(rows, mode="clip")) for rows in (pieces.first, pieces.stop - 1)
+    )
+    anchor, rows = scope.traces.shares(pieces.first, pieces.stop, pieces.events.at)
+    if rows is not None:
+        calculation = calculation.take(rows)
+        first, last, since, until = (column.take(rows) for column in (first, last, since, until))
     true, known = calculation.truth()
     unmet = mendable = known & ~true
     if (now := scope.context.now) is not None:
@@ -261,10 +263,3 @@ def _in_pieces(formula: Formula, scope: Scope) -> Outcomes:
         )
     waits = scope.waiting(mendable, anchor)
     return Outcomes(anchor, unmet, waits, first, last, known, ~known, calculation=calculation, since=since, until=until)
-
-
-def _first_of_each_case(scope: Scope, events: Events) -> Array:
-    """In each regrouped trace, or piece of one, the first event of every case that has a part in it."""
-    ids = scope.traces.case_ids(events.at)
-    order = stable_order(ids)
-    return events.at.take(np.sort(order[changes(ids[order]) | changes(events.trace[order])]))

@@ -26,12 +26,19 @@ class Clock:
     def __init__(self, traces: TraceSet, scale: Scale, period: str | None = None) -> None:
         self.traces, self.scale, self.unit_ms, self.period = traces, scale, scale.unit_ms, period
 
+    def on(self, scale: Scale) -> Clock:
+        """Return a clock that reads another scale at the same events, and never pauses."""
+        return Clock(self.traces, scale, self.period)
+
+    def instants(self, at: Array) -> Array:
+        return self.traces.times.take(at)
+
     def since(self, at: Array) -> Array:
         """Return the reading from which a delay counts: that of the event, or of its period's last date."""
         if self.period is None:
             return self.read(at)
         assert isinstance(self.scale, Dates)
-        numbers = period_numbers(self.scale.days(self.traces.times.take(at)), self.period)
+        numbers = period_numbers(self.scale.days(self.instants(at)), self.period)
         return self.scale.counted(first_days(numbers + 1, self.period) - 1)
 
     def read(self, at: Array) -> Array:
@@ -49,6 +56,25 @@ class Clock:
         return np.minimum(self.scale.last_moment(readings), LATEST)
 
 
+class InstantClock(Clock):
+    """Reads a scale at events that are given by their times, so that they need not be found."""
+
+    def on(self, scale: Scale) -> Clock:
+        return InstantClock(self.traces, scale, self.period)
+
+    def instants(self, at: Array) -> Array:
+        return at
+
+    def read(self, at: Array) -> Array:
+        return self.scale.read(at)
+
+
+def clock_of(traces: TraceSet, clause: Clause, events: Array | None) -> Clock:
+    """Return a rule's clock. A paused one is asked only about these events, which make whole traces. None is all."""
+    scale = traces.context.scale(clause)
+    return PausedClock(traces, scale, clause, events) if clause[keys.PAUSED_BY] else Clock(traces, scale, clause.period)
+
+
 class _Running(NamedTuple):
     readings: Array
     paused: Array
@@ -59,7 +85,6 @@ class PausedClock(Clock):
     """Leaves out the time from an event that pauses it to the next that resumes it."""
 
     def __init__(self, traces: TraceSet, scale: Scale, clause: Clause, events: Array | None) -> None:
-        """Set up a clock that is asked only about these events, which make whole traces. None is all."""
         super().__init__(traces, scale)
         pause, resume = clause[keys.PAUSED_BY], clause[keys.RESUMED_BY]
         assert pause is not None

@@ -36,11 +36,6 @@ class Pieces:
         self.since = self._times.take(self.first)
         self.until = np.where(self._ends_trace, NEVER, self._times.take(self.stop, mode="clip"))
 
-    @lazy
-    def anchor(self) -> Array:
-        """Each one's first event; of an empty one, the last before it."""
-        return self.events.at.take(np.minimum(self.first, self.stop - 1))
-
     def holding(self, at: Array) -> Events:
         """These events, each with its piece in place of its trace."""
         return Events(at, self._of_row.take(at if self._own is None else self._own.searchsorted(at)))

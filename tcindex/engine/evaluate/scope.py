@@ -5,6 +5,7 @@ from __future__ import annotations
 import numpy as np
 
 from tcindex.engine.casesets import as_mask, numbers, size_of
+from tcindex.engine.evaluate.clocks import clock_of
 from tcindex.engine.evaluate.windows import Window
 from tcindex.engine.scan.selections import Events, Postings
 from tcindex.engine.scan.traces import TraceSet
@@ -17,7 +18,7 @@ from tcindex.rules.language.conditions import Selector
 
 
 class Scope:
-    """`chosen` has the traces to judge, as numbers or a mask. None is all."""
+    """Shows one rule the traces that it is to judge. `chosen` has those, as numbers or a mask. None is all."""
 
     def __init__(self, traces: TraceSet, clause: Clause, chosen: Array | None) -> None:
         self.traces, self.context, self.clause = traces, traces.context, clause
@@ -26,7 +27,7 @@ class Scope:
         self._few = self.chosen is not None and self.size * tuning.FEW_CASES < traces.size
         paused = clause[keys.PAUSED_BY]
         own = self.select(Selector()).at if self._few and paused else None
-        self.window = Window(traces, clause, own)
+        self.window = Window(clock_of(traces, clause, own), clause)
 
     @lazy
     def cases(self) -> Array:
@@ -41,7 +42,7 @@ class Scope:
         return self.select(self.clause.target)
 
     def select(self, selector: Selector) -> Events:
-        """Of few traces, no other's events or values are read."""
+        """Return these events of the traces in scope. If those are few, no other's events or values are read."""
         traces = self.traces
         if not self._few:
             return self.in_scope(traces.select(selector))
@@ -55,14 +56,14 @@ class Scope:
         return events if selector.where is None else events.only(traces.passing(selector.where, events.at))
 
     def postings(self, selector: Selector) -> Postings:
-        """They may reach beyond the scope, where that is the quicker way."""
+        """Return the positions of these events. They may reach beyond the scope, where that is the quicker way."""
         return Postings(self.select(selector).at) if self._few and selector.where else self.traces.postings(selector)
 
     def in_scope(self, events: Events) -> Events:
         return events if self.chosen is None else events.only(as_mask(self.chosen, self.traces.size).take(events.trace))
 
     def by_case(self, traces: Array, values: Array, missing: int) -> Array:
-        """For each case in scope, the value that goes with it."""
+        """Return for each case in scope the value that goes with it."""
         found = np.full(len(self.cases) if self._few else self.traces.size, missing)
         found[self.cases.searchsorted(traces) if self._few else traces] = values
         return found if self._few or self.chosen is None else found.take(self.cases)
@@ -74,13 +75,13 @@ class Scope:
         return self.traces.starts[1:].take(cases) - 1
 
     def since_start(self, events: Events) -> Events:
-        """The events that fall in the window, counted from their case's start."""
+        """Return the events that fall in the window, counted from their case's start."""
         if not self.clause.windowed:
             return events
         return events.only(self.window.fits(self.first_event(events.trace), events.at))
 
     def waiting(self, unmet: Array, at: Array, timed: bool = True) -> Array:
-        """Of the unmet rows, those in a running case; if `timed`, while the window that `at` opened is open."""
+        """Return which unmet rows are in a running case, and if `timed`, still in the window that `at` opened."""
         waits = np.zeros(len(at), bool)
         if self.context.now is not None:
             rows = np.flatnonzero(unmet)

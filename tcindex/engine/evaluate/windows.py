@@ -8,11 +8,10 @@ from __future__ import annotations
 
 import numpy as np
 
-from tcindex.engine.evaluate.clocks import Clock, PausedClock
+from tcindex.engine.evaluate.clocks import Clock
 from tcindex.engine.evaluate.limits import due_times
 from tcindex.engine.scales import Dates, OpenTime
 from tcindex.engine.scan.operands import NEVER
-from tcindex.engine.scan.traces import TraceSet
 from tcindex.model.arrays import Array
 from tcindex.model.timing.periods import months_later
 from tcindex.model.timing.times import LATEST
@@ -51,7 +50,7 @@ class DateBound(Bound):
 
     def __init__(self, clock: Clock, length: Length, roll: Dates | None) -> None:
         assert isinstance(clock.scale, Dates)
-        super().__init__(Clock(clock.traces, clock.scale.every_date, clock.period), length)
+        super().__init__(clock.on(clock.scale.every_date), length)
         self._counted, self._open = clock.scale.counted, roll or clock.scale
 
     def unrolled(self, earlier: Array) -> Array:
@@ -82,9 +81,10 @@ class DueBound(Bound):
 
 
 class Window:
-    def __init__(self, traces: TraceSet, clause: Clause, events: Array | None) -> None:
-        scale, paused = traces.context.scale(clause), clause[keys.PAUSED_BY]
-        self.clock = PausedClock(traces, scale, clause, events) if paused else Clock(traces, scale, clause.period)
+    """Tests pairs of events against a rule's bounds. The clock says how the events are given."""
+
+    def __init__(self, clock: Clock, clause: Clause) -> None:
+        self.clock = clock
         self._ties = clause[keys.TIES] is not None
         self.low = self._bound(clause.shortest if clause.low else None)
         self.high = self._bound(clause.longest, clause[keys.ROLL], clause[keys.DUE])

@@ -25,7 +25,7 @@ class Citations:
 
     def __init__(self, evaluation: Evaluation, rows: Array, status: Status) -> None:
         self.evaluation, self.rows, self.status = evaluation, rows, status
-        self.check, self.scope, outcomes, _ = evaluation
+        self.check, self.scope, outcomes = evaluation
         self.anchor, self.source, self.target = (
             at.take(rows) for at in (outcomes.anchor, outcomes.source, outcomes.target)
         )

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 from collections.abc import Iterator
-from itertools import chain
 from typing import TypeGuard
 
 import numpy as np
@@ -13,8 +12,8 @@ from tcindex.engine.context import Context
 from tcindex.engine.evaluate.clauses import evaluations
 from tcindex.engine.evaluate.matching import searches
 from tcindex.engine.evaluate.picking import Picker
-from tcindex.engine.execute import applying, scope_of
 from tcindex.engine.lookup.probes import Pair, waits_in
+from tcindex.engine.plan.scopes import scope_of
 from tcindex.engine.scan.segments import each_segment
 from tcindex.engine.scan.traces import SegmentTraces
 from tcindex.errors import Error
@@ -30,46 +29,46 @@ from tcindex.store.segment import Segment
 
 
 def measured_delays(rule: Node, context: Context, in_window: bool = False) -> tuple[Array, int]:
-    """Sorted milliseconds from every trigger to the partner that decides it, and how many triggers have none.
+    """Return the sorted milliseconds from every trigger to the partner that decides it, and how many have none.
 
     With `in_window`, a partner outside its trigger's own window counts as none.
     """
     if not measures_delays(rule):
         return np.zeros(0, np.int64), 0
-    check, pair = rule.pattern.checks[0], None
-    ordered = isinstance(check, Link) and check.reach == "any" and check.direction != "either"
-    projected = ordered and rule.plain and rule.indexed and not (rule.low and rule.longest) and not in_window
-    if isinstance(check, Link) and projected:
-        pair = Pair(context.snapshot, *(context.activity_id(side.activities[0]) for side in (rule.source, rule.target)))
-        scan = pair.scan(layout.WIDEST if rule.low else waits_in(check.direction == "later"))
-        trigger = rule.source if check.trigger == "source" else rule.target
-
-    def evaluated(cases: CaseSet, own: Context) -> Iterator[tuple[Array, int]]:
-        for found in evaluations(rule, own, cases, misses=True, checks=[check]):
-            source, target = found.outcomes.source, found.outcomes.target
-            rows = found.rows((source != NONE) & (target != NONE))
-            if in_window:
-                window = found.scope.window
-                rows = rows.compress(window.fits(*window.in_order(source.take(rows), target.take(rows))))
-            triggers = len(source) if found.wanted is None else size_of(found.wanted)
-            yield found.scope.window.elapsed_ms(source.take(rows), target.take(rows)), triggers - len(rows)
-
-    def of_segment(traces: SegmentTraces) -> list[tuple[Array, int]]:
-        mask, number = applying(rule, traces), traces.number
-        if not (pair and number in pair.segments and traces.at_most_once(trigger.activities)):
-            return list(evaluated({number: traces.all_cases if mask is None else mask}, traces.context))
-        # With one trigger in each case, a projection has the delays.
-        blocks = [ticks if mask is None else ticks.compress(mask.take(cases)) for ticks, cases in scan.entries(number)]
-        triggers = size_of(traces.cases_having(trigger) if mask is None else traces.cases_having(trigger) & mask)
-        ticks = np.concatenate([NO_CASES, *blocks])
-        return [(ticks if context.tick_ms == 1 else ticks * context.tick_ms, triggers - len(ticks))]
-
-    by_segment = (
-        [evaluated(scope_of(rule, context), context)] if rule[keys.PER] else each_segment(context, of_segment).values()
-    )
-    parts = [(NO_CASES, 0), *chain.from_iterable(by_segment)]
+    check, cases = rule.pattern.checks[0], scope_of(rule, context)
+    parts = [(NO_CASES, 0)]
+    if isinstance(check, Link) and check.reach == "any" and check.direction != "either" and not in_window:
+        stored = _stored_delays(rule, check.direction == "later", cases, context)
+        parts += stored.values()
+        cases = {number: part for number, part in cases.items() if number not in stored}
+    for found in evaluations(rule, context, cases, misses=True, checks=[check]):
+        source, target, window = found.outcomes.source, found.outcomes.target, found.scope.window
+        rows = np.flatnonzero((source != NONE) & (target != NONE))
+        if in_window:
+            rows = rows.compress(window.fits(*window.in_order(source.take(rows), target.take(rows))))
+        parts.append((window.elapsed_ms(source.take(rows), target.take(rows)), len(source) - len(rows)))
     (delays := np.concatenate([own for own, _ in parts])).sort()
     return delays, sum(count for _, count in parts)
+
+
+def _stored_delays(rule: Clause, forward: bool, cases: CaseSet, context: Context) -> dict[int, tuple[Array, int]]:
+    """Return the delays and the number of unanswered triggers, for the segments in which a projection has them."""
+    if not (rule.plain and rule.indexed) or (rule.low and rule.longest):
+        return {}
+    pair = Pair.of(context, rule.source.activities[0], rule.target.activities[0])
+    # Under a lower bound the farthest partner decides, which is stored only for a case's outermost trigger.
+    numbers = pair.segments.keys() - (pair.repeating_in(forward) if rule.low else ())
+    scan = pair.scan(context, layout.WIDEST) if rule.low else pair.scan(context, waits_in(forward), waits="all")
+
+    def of_segment(traces: SegmentTraces) -> tuple[Array, int]:
+        (ticks, own, _), mask = scan.entries(traces.number), cases[traces.number]
+        events = traces.occurrences(pair.trigger(forward))
+        if mask.all():
+            return ticks * context.tick_ms, events.count - len(ticks)
+        ticks = ticks.compress(mask.take(own))
+        return ticks * context.tick_ms, size_of(mask.take(events.case_of_row)) - len(ticks)
+
+    return each_segment(context, of_segment, sorted(numbers))
 
 
 def measures_delays(rule: Node) -> TypeGuard[Clause]:
@@ -77,7 +76,7 @@ def measures_delays(rule: Node) -> TypeGuard[Clause]:
 
 
 def all_delays(rule: Node, context: Context) -> Array:
-    """Sorted milliseconds from every trigger to every partner that would match were there no window."""
+    """Return the sorted milliseconds from every trigger to every partner that would match were there no window."""
     if not isinstance(rule, Clause) or not rule.pattern.links or rule[keys.ONE_TO_ONE]:
         raise Error("all pairs need a pattern that pairs two activities, and no one_to_one. Ask for the nearest only.")
     rule, cases = rule.without(keys.DUE, keys.WITHIN) if rule.limit_varies else rule, scope_of(rule, context)
@@ -90,9 +89,9 @@ def all_delays(rule: Node, context: Context) -> Array:
     for evaluation in evaluations(rule, context, cases, checks=[link]):
         for candidates in searches(link, evaluation.scope):
             picker = Picker(candidates, link.trigger == "source")
-            counts = (candidates.reached.end - candidates.reached.start) * (
-                evaluation.wanted is None or evaluation.wanted
-            )
+            counts = candidates.reached.end - candidates.reached.start
+            if (judged := evaluation.scope.traces.judged(candidates.triggers.at)) is not None:
+                counts *= judged
             _refuse_too_many(int(counts.sum()) + sum(map(len, delays)))
             triggers, partners = owners(counts), spread(candidates.reached.start, counts)
             accepted = picker.accepts(triggers, partners).true
@@ -110,15 +109,15 @@ def _refuse_too_many(pairs: int) -> None:
 
 
 def pairs_between(context: Context, a: int, b: int, low: int, high: int) -> Iterator[tuple[Segment, Array, Array]]:
-    """The live entries of D for (a, b) with `low` ≤ Δt ≤ `high` ticks: Δt and case, a segment at a time.
+    """Yield each segment with the Δt and the case of its live entries of D for (a, b), between two bounds in ticks.
 
     Where D leaves a segment's pairs out, they are computed from its traces.
     """
-    pair = Pair(context.snapshot, a, b)
-    scan = pair.scan(layout.DELTAS, low, high)
+    covering = context.snapshot.covering(a, b, layout.DELTAS)
+    scan = context.snapshot.scan(layout.DELTAS, a, b, low, high, covering)
     for number, segment in context.segments.items():
-        if number in pair.segments:
-            deltas, cases = map(np.concatenate, zip((NO_CASES, NO_CASES), *scan.entries(number), strict=True))
+        if number in covering:
+            deltas, cases, _ = scan.entries(number)
         else:
             deltas, cases = _from_traces(segment, a, b, low, high, context.tick_ms * 1000)
         live = slice(None) if segment.live is None else segment.live[cases]

@@ -14,10 +14,11 @@ from tcindex.engine import casesets
 from tcindex.engine.casesets import CaseSet, difference, intersection
 from tcindex.engine.context import Context
 from tcindex.engine.evaluate.clauses import evaluations
-from tcindex.engine.execute import decide, scope_of
+from tcindex.engine.execute import decide
 from tcindex.engine.findings.citations import NO_VALUE, Citations, Status
 from tcindex.engine.findings.sentences import sentences
 from tcindex.engine.lookup.labels import in_label_order, labels_of
+from tcindex.engine.plan.scopes import scope_of
 from tcindex.engine.scan.operands import NO_TIME
 from tcindex.model.arrays import Array, changes, owners
 from tcindex.model.timing.times import ENDLESS, all_iso, from_all_micros
@@ -98,7 +99,7 @@ def citations(rule: Node, context: Context, cases: CaseSet, status: Status, miss
             )
             if status == "passed" and isinstance(evaluation.check, Substitute | SourceFirst):
                 chosen = chosen & (outcomes.target != NONE)
-            yield Citations(evaluation, evaluation.rows(chosen), status)
+            yield Citations(evaluation, np.flatnonzero(chosen), status)
     elif rule.operator == "not":
         yield from citations(rule.parts[0], context, cases, _OPPOSITE[status], misses)
     else:

@@ -17,8 +17,9 @@ from tcindex.engine import casesets
 from tcindex.engine.bind.names import require_attribute
 from tcindex.engine.context import Context
 from tcindex.engine.evaluate.clauses import evaluations
-from tcindex.engine.execute import Verdict, applying, triggered
+from tcindex.engine.execute import Verdict
 from tcindex.engine.findings.triggers import every_trigger
+from tcindex.engine.plan.scopes import applying, triggered
 from tcindex.engine.scan.segments import each_segment
 from tcindex.engine.scan.selections import Events
 from tcindex.engine.scan.traces import SegmentTraces
@@ -151,7 +152,7 @@ class Breakdown:
 def _of_triggers(rule: Clause, verdict: Verdict, ways: Collection[str], context: Context) -> dict[str, Columns]:
     parts: dict[str, list[Columns]] = {by: [] for by in ways}
     for found in every_trigger(rule, context):
-        outcomes, traces, rows = found.outcomes, found.scope.traces, found.rows(found.outcomes.triggering)
+        outcomes, traces, rows = found.outcomes, found.scope.traces, found.outcomes.triggering.nonzero()[0]
         at = outcomes.anchor.take(rows)
         ids, times = traces.case_ids(at), traces.times.take(at)
         since = times if outcomes.since is None else outcomes.since.take(rows)
@@ -204,10 +205,7 @@ def _first_tested(clause: Clause, cases: casesets.CaseSet, context: Context) -> 
         number: np.full(segment.size, segment.starts[-1], np.int64) for number, segment in context.segments.items()
     }
     for evaluation in evaluations(clause, context, cases):
-        anchors, traces = (
-            evaluation.outcomes.anchor[evaluation.rows(evaluation.outcomes.triggering)],
-            evaluation.scope.traces,
-        )
+        anchors, traces = evaluation.outcomes.anchor.compress(evaluation.outcomes.triggering), evaluation.scope.traces
         for segment, places, numbers in casesets.by_segment(traces.case_ids(anchors), context.segments):
             np.minimum.at(first[segment.number], numbers, traces.positions(anchors[places]))
     return first

@@ -34,7 +34,7 @@ def of_all_rules(
     work: Callable[[Node, CaseSet, Context], T], asked: Sequence[tuple[Node, CaseSet]], context: Context
 ) -> list[list[T]]:
     """For each rule, the results on the parts of its cases. All rules take their turn at one segment, to share it."""
-    spanning = [any(isinstance(node, Clause) and node[keys.PER] for node in nodes(rule)) for rule, _ in asked]
+    spanning = [any(isinstance(node, Clause) and node.spans_cases for node in nodes(rule)) for rule, _ in asked]
 
     def of_segment(traces: SegmentTraces) -> list[list[T]]:
         parts = ({} if whole else cases for (_, cases), whole in zip(asked, spanning, strict=True))

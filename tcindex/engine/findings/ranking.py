@@ -4,23 +4,23 @@ from __future__ import annotations
 
 import numpy as np
 
-from tcindex.engine.casesets import NO_CASES, CaseSet, as_mask, first_numbers, restrict, size_of
+from tcindex.engine.casesets import CaseSet, as_mask, first_numbers, restrict, size_of
 from tcindex.engine.context import Context
 from tcindex.engine.evaluate.checks import evaluate
 from tcindex.engine.evaluate.scope import Scope
-from tcindex.engine.lookup.probes import Pair, highest, waits_in
+from tcindex.engine.lookup.probes import Pair, highest, lowest, waits_in
+from tcindex.engine.plan.sets import LateCases
 from tcindex.engine.scan.segments import each_segment
 from tcindex.engine.scan.traces import SegmentTraces
 from tcindex.model.arrays import Array, changes
 from tcindex.model.timing.times import ENDLESS
-from tcindex.model.traces import START
 from tcindex.rules.compiler.plan import Clause, Node
 from tcindex.rules.language.patterns import Link, SourceFirst, Substitute, can_wait
 from tcindex.store import layout
 
 
 def shortlist(rule: Node, context: Context, flagged: CaseSet, limit: int) -> CaseSet:
-    """It has the `limit` worst cases, the worst late ones, and the oldest in which a trigger was never matched."""
+    """Return cases that include the `limit` worst, the worst late ones, and the oldest with an unmatched trigger."""
     if not isinstance(rule, Clause) or not (rule.plain and rule.indexed) or len(rule.pattern.links) > 1:
         return flagged
     check, alike = rule.pattern.checks[0], rule.forbids and (rule.low == rule.high or not rule.windowed)
@@ -32,13 +32,13 @@ def shortlist(rule: Node, context: Context, flagged: CaseSet, limit: int) -> Cas
         or (rule.low and not alike and (rule.longest or not rule.forbids))
     ):
         return flagged
-    a, b = (context.activity_id(side.activities[0]) for side in (rule.source, rule.target))
-    pair, after = (
-        Pair(context.snapshot, a if ordered else START, b),
-        isinstance(check, Link) and check.direction == "later",
-    )
-    scan = pair.scan((layout.WIDEST if rule.low else layout.NARROWEST) if rule.forbids else waits_in(after))
-    never = None if rule.forbids else pair.late(after, ENDLESS)
+    pair = Pair.of(context, rule.source.activities[0] if ordered else None, rule.target.activities[0])
+    forward = not isinstance(check, Link) or check.direction == "later"
+    never = None if rule.forbids else LateCases(pair, forward, ENDLESS)
+    # The worst are the widest pairs or the longest waits. Where a quick partner is forbidden, they are the shortest.
+    pick, scans = highest, [pair.scan(context, layout.WIDEST if rule.low else waits_in(forward))]
+    if rule.forbids and not rule.low:
+        pick, scans = lowest, [*scans, pair.scan(context, waits_in(forward), waits="lesser")]
 
     def of_segment(traces: SegmentTraces) -> Array:
         part, size = flagged[traces.number], traces.size
@@ -46,10 +46,13 @@ def shortlist(rule: Node, context: Context, flagged: CaseSet, limit: int) -> Cas
             return part
         # Among equals, the first by label come first.
         mask = as_mask(part, size)
-        lists = [first_numbers(mask, size, limit), NO_CASES if alike else highest(scan, traces.number, mask, limit)]
+        lists = [
+            first_numbers(mask, size, limit),
+            *(pick(scan, traces.number, mask, limit) for scan in scans if not alike),
+        ]
         if SourceFirst() in rule.pattern.checks:
             lists.append(first_numbers(mask & ~traces.cases_having(rule.source), size, limit))
-        if never and size_of(unmatched := restrict(never(traces.number), mask)):
+        if never and size_of(unmatched := restrict(never.run(traces), mask)):
             lists += [first_numbers(unmatched, size, limit), _oldest(Scope(traces, rule.untimed, unmatched), limit)]
         return np.unique(np.concatenate(lists))
 
@@ -57,7 +60,7 @@ def shortlist(rule: Node, context: Context, flagged: CaseSet, limit: int) -> Cas
 
 
 def _oldest(scope: Scope, limit: int) -> Array:
-    """The cases whose first unmatched trigger is earliest, and of equals the first."""
+    """Return the cases whose first unmatched trigger is earliest, and of equals the first."""
     found = evaluate(scope.clause.pattern.checks[0], scope)
     assert found.trace is not None
     rows = found.unmet.nonzero()[0]

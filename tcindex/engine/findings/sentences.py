@@ -64,7 +64,7 @@ class _Blanks:
             "target_is_later": cited.later == cited.target,
             "early": cited.early,
             "count": never if cited.count is None else cited.count,
-            "elsewhere": self._other_ids() != cited.ids if self._clause[keys.PER] else never,
+            "elsewhere": self._other_ids() != cited.ids if self._clause.spans_cases else never,
             "paused": self._paused() > 0 if self._clause[keys.PAUSED_BY] else never,
             "turned_down": self._turned_down(),
         }

@@ -1,90 +1,65 @@
-"""Ranges of D and its projections, at a cost that follows their size.
-
-A probe is made once, for the segments that cover its pair, and then gives each one's cases, dead ones too.
-Bounds are in ticks.
-"""
+"""Ranges of D and its projections for one pair of activities, at a cost that follows their size."""
 
 from __future__ import annotations
 
-from collections.abc import Callable
+from typing import NamedTuple
 
 import numpy as np
 
-from tcindex.engine.casesets import NO_CASES, as_mask, joined, marked
-from tcindex.model import tuning
-from tcindex.model.arrays import Array, distinct
+from tcindex.engine.casesets import NO_CASES
+from tcindex.engine.context import Context
+from tcindex.model.arrays import Array
 from tcindex.model.timing.times import ENDLESS
+from tcindex.model.traces import START
 from tcindex.store import layout
-from tcindex.store.snapshot import Scan, Snapshot
-
-Probe = Callable[[int], Array]
-"""It takes a segment's number."""
+from tcindex.store.scans import Scan, Waits
+from tcindex.store.snapshot import Infos
 
 
-class Pair:
-    def __init__(self, snapshot: Snapshot, a: int, b: int) -> None:
-        self._snapshot, self._a, self._b = snapshot, a, b
-        self.segments = snapshot.covering(a, b)
-        self.everywhere = len(self.segments) == len(snapshot.segments)
-        self.read: dict[str, None] = {}
-        """The sub-databases that have been asked."""
+class Pair(NamedTuple):
+    """Names two activities, and the segments that have their delays. A source of None is the case's start."""
 
-    def scan(self, database: str, low: int = 0, high: int = ENDLESS) -> Scan:
-        self.read[database] = None
-        return self._snapshot.scan(database, self._a, self._b, low, high, self.segments)
+    source: str | None
+    target: str
+    a: int
+    b: int
+    segments: Infos
+    tick_ms: int
 
-    def widest(self, low: int, high: int) -> Probe:
-        return self.scan(layout.WIDEST, low, high).cases
+    @classmethod
+    def of(cls, context: Context, source: str | None, target: str, database: str = layout.WAIT_AFTER) -> Pair:
+        """Return a pair with the segments for which a sub-database, by default any projection, knows all about it."""
+        a, b = START if source is None else context.activity_id(source), context.activity_id(target)
+        return cls(source, target, a, b, context.snapshot.covering(a, b, database), context.tick_ms)
 
-    def narrowest(self, low: int, high: int) -> Probe:
-        """They are stored counting down, so that the short ones are a tail."""
-        return self.scan(layout.NARROWEST, ENDLESS - high, ENDLESS - low).cases
+    def scan(
+        self, context: Context, database: str, low: int = 0, high: int = ENDLESS, waits: Waits = "longest"
+    ) -> Scan:
+        """Start a scan of the entries, those of dead cases too, between two inclusive bounds in ticks."""
+        return context.snapshot.scan(database, self.a, self.b, low, high, self.segments, waits)
 
-    def between(self, low: int, high: int) -> Probe:
-        """The cases with any pair of events in this range."""
-        scan = self.scan(layout.DELTAS, low, high)
+    def trigger(self, forward: bool) -> str | None:
+        """Return the activity whose events wait in one direction."""
+        return self.source if forward else self.target
 
-        def probe(number: int) -> Array:
-            cases, size = scan.cases(number), self.segments[number].size
-            few = len(cases) * tuning.FEW_SUSPECTS < size
-            return cases if len(cases) < 2 else distinct(cases) if few else as_mask(cases, size)
+    def repeating_in(self, forward: bool) -> list[int]:
+        """Return the segments in which some case has that activity twice."""
+        return [
+            number for number, info in self.segments.items() if (self.a if forward else self.b) in info.repeating_set
+        ]
 
-        return probe
-
-    def waiting(self, after: bool, low: int, high: int) -> Probe:
-        """The cases in which every trigger has a partner, and the longest wait for one is in this range."""
-        return self.scan(waits_in(after), low, high).cases
-
-    def late(self, after: bool, high: int) -> Probe:
-        """The cases in which some trigger waits for its nearest partner longer than `high`, or has none."""
-        snapshot, segments, a, b = self._snapshot, self.segments, self._a, self._b
-        trigger, self.read[waits_in(after)] = a if after else b, None
-        never = snapshot.listed_cases(layout.NONE_AFTER if after else layout.NONE_BEFORE, a, b, segments)
-        slow = snapshot.scan(waits_in(after), a, b, high + 1, ENDLESS, never)
-        # Where most cases have no partner, they are not listed, and the others are taken from the trigger's.
-        unlisted = [n for n, segment in segments.items() if n not in never and trigger in segment.info.cases_with]
-        met = snapshot.scan(waits_in(after), a, b, 0, high, unlisted)
-
-        def probe(number: int) -> Array:
-            if number in never:
-                return joined(never[number](), slow.cases(number), segments[number].size, disjoint=True)
-            return (
-                marked(segments[number].occurrences(trigger), met.cases(number), False)
-                if number in unlisted
-                else NO_CASES
-            )
-
-        return probe
+    def __str__(self) -> str:
+        return f"{'the start' if self.source is None else self.source} → {self.target}"
 
 
-def waits_in(after: bool) -> str:
-    return layout.WAIT_AFTER if after else layout.WAIT_BEFORE
+def waits_in(forward: bool) -> str:
+    return layout.WAIT_AFTER if forward else layout.WAIT_BEFORE
 
 
 def highest(scan: Scan, segment: int, among: Array, limit: int) -> Array:
-    """Of the cases in the mask, the `limit` that stand highest in a projection. Of equals, the first."""
+    """Return the `limit` cases of a mask that stand highest in a list with one entry for each. Of equals, the first."""
     deltas = cases = NO_CASES
-    for more_deltas, more_cases in scan.entries(segment, backwards=True):
+    for more_deltas, more_cases, _ in scan.by_block(segment, backwards=True):
         if len(cases) >= limit and more_deltas[-1] < deltas[-limit]:
             break
         wanted = among.take(more_cases)
@@ -93,3 +68,14 @@ def highest(scan: Scan, segment: int, among: Array, limit: int) -> Array:
         return cases
     tied, above = np.searchsorted(deltas, [deltas[-limit], deltas[-limit] + 1])
     return np.append(cases[tied:above][:limit], cases[above:])
+
+
+def lowest(scan: Scan, segment: int, among: Array, limit: int) -> Array:
+    """Return the first `limit` cases of a mask that a list has."""
+    cases = NO_CASES
+    for _, more, _ in scan.by_block(segment):
+        cases = np.append(cases, more.compress(among.take(more)))
+        cases = cases.take(np.sort(np.unique(cases, return_index=True)[1]))
+        if len(cases) >= limit:
+            break
+    return cases[:limit]

@@ -1,1 +1,1 @@
-"""Stage 2: an access path for each check, which bounds the cases that fail it."""
+"""Stage 2: a plan for each rule, which is a tree of small steps that are run a segment at a time."""

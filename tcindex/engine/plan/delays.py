@@ -12,7 +12,7 @@ from tcindex.rules.language.lengths import Length
 
 
 def real_ticks(length: Length | None, clause: Clause, context: Context, lower: bool = False) -> tuple[int, int]:
-    """The delays for which real time cannot tell. On the plain clock there are none, and the two are equal.
+    """Return the delays for which real time cannot tell. On the plain clock there are none, and the two are equal.
 
     A delay surely keeps an upper bound up to the first, and is surely past it beyond the second. It is surely short of
     a `lower` one under the first, and surely keeps it from the second on.

@@ -21,8 +21,23 @@ from tcindex.rules.language.conditions import ITEM_SEPARATOR, ORDERINGS, Compari
 _BOOLEANS = ("true", "True", "TRUE"), ("false", "False", "FALSE")
 
 
+class CodeSet:
+    """Tests codes for membership, by comparing them if the members are a range, which is quicker than a table."""
+
+    def __init__(self, members: Array) -> None:
+        self._members, listed = members, members.nonzero()[0]
+        is_range = len(listed) and listed[-1] - listed[0] < len(listed)
+        self._range = (int(listed[0]), int(listed[-1])) if is_range else None
+
+    def has(self, codes: Array) -> Array:
+        if self._range is None:
+            return self._members.take(codes)
+        low, high = self._range
+        return codes == low if low == high else (codes >= low) & (codes <= high)
+
+
 def passing_codes(attribute: AttributeColumn, comparison: Comparison, context: Context) -> Array:
-    """For each code, whether its value passes. A missing value never does."""
+    """Return for each code whether its value passes. A missing value never does."""
     name, values = comparison.operator, comparison.values
     if name == "like":
         # Only * and ? are special.
@@ -42,7 +57,7 @@ def passing_codes(attribute: AttributeColumn, comparison: Comparison, context: C
 
 
 def passing_times(times: Array, comparison: Comparison, context: Context) -> Array:
-    """For a condition on the timestamp."""
+    """Return whether each time passes a condition on the timestamp."""
     if comparison.calendar:
         return context.open_time(comparison.calendar).is_open(times) == (comparison.operator == "inside")
     passes = _in_time(times, np.array(False), comparison.operator, comparison.values, context)
@@ -50,7 +65,7 @@ def passing_times(times: Array, comparison: Comparison, context: Context) -> Arr
 
 
 def _in_time(times: Array, bare: Array, name: str, texts: Sequence[str], context: Context) -> Array:
-    """Whether each time stands in this order to one of the texts, or is equal. With a bare date, dates are compared."""
+    """Return whether each time is in this order with one of the texts, or equal. A bare date compares dates."""
     compare = getattr(operator, name) if name in ORDERINGS else np.isin
     days, passes = context.dates().days, np.zeros(len(times), bool)
     for is_date in set(map(is_bare_date, texts)):
@@ -94,7 +109,7 @@ def _exact(attribute: AttributeColumn, values: Array) -> list[Decimal]:
 
 
 def value_classes(attribute: AttributeColumn) -> Array:
-    """For each code, one code of those whose values are equal to it, as `12` and `12.0` are."""
+    """Return for each code one code of those whose values are equal to it, as `12` and `12.0` are."""
     classes = np.arange(len(attribute.values) + 1)
     ordered = np.sort(attribute.numbers)
     repeated = ordered[1:][ordered[1:] == ordered[:-1]]
@@ -104,3 +119,13 @@ def value_classes(attribute: AttributeColumn) -> Array:
     for code, text in zip((suspects + 1).tolist(), attribute.values.take(suspects).to_list(), strict=True):
         classes[code] = first.setdefault(identity(text), code)
     return classes
+
+
+def value_hashes(attribute: AttributeColumn) -> Array:
+    """Return for each code a number that is the same for equal values, in any segment."""
+    hashes = attribute.values.hashes().astype(np.uint64)
+    numeric = np.flatnonzero(~np.isnan(attribute.numbers))
+    # Adding zero makes one float of 0 and -0.
+    hashes[numeric] = (attribute.numbers.take(numeric) + 0.0).view(np.uint64) >> np.uint64(16)
+    hashes[attribute.values.positions_of([*_BOOLEANS[0], *_BOOLEANS[1]])] = 0
+    return np.append(np.uint64(0), hashes)

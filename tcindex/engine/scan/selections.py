@@ -14,7 +14,7 @@ _BITS_BELOW = (np.uint64(1) << np.arange(64, dtype=np.uint64)) - np.uint64(1)
 
 
 class Events(NamedTuple):
-    """In trace order: their positions, and the number of each one's trace."""
+    """Lists some events in trace order: their positions, and the number of each one's trace."""
 
     at: Array
     trace: Array
@@ -24,32 +24,44 @@ class Events(NamedTuple):
         return self if len(rows) == len(chosen) else Events(self.at.take(rows), self.trace.take(rows))
 
 
+class Ranks:
+    """Counts how many of a mask's places are set before a given one, in constant time.
+
+    >>> Ranks(np.isin(np.arange(80), [2, 5, 70])).before(np.array([0, 5, 6, 80])).tolist()
+    [0, 1, 2, 3]
+    """
+
+    def __init__(self, mask: Array) -> None:
+        packed = np.packbits(mask, bitorder="little")
+        self._words = np.zeros(len(packed) // 8 + 1, "<u8")
+        self._words.view(np.uint8)[: len(packed)] = packed
+        self._totals = offsets_of(np.bitwise_count(self._words))
+
+    def before(self, places: Array) -> Array:
+        word = places >> 6
+        bits = self._words.take(word)
+        bits &= _BITS_BELOW.take(places & 63)
+        counts = self._totals.take(word)
+        counts += np.bitwise_count(bits)
+        return counts
+
+
 class Postings:
-    """Ascending positions. If they are known to be under `end`, they get a bitmap once searching has cost as much."""
+    """Holds ascending positions. If they are under a known `end`, they get a bitmap once searching has cost as much."""
 
     def __init__(self, at: Array, end: int | None = None) -> None:
         self.at = at
         self._end, self._searched = end, 0
 
     def before(self, positions: Array) -> Array:
-        """How many lie before each of these, which is the row of the first at or after it.
-
-        >>> Postings(np.array([2, 5, 70]), end=80).before(np.array([0, 5, 6, 80])).tolist()
-        [0, 1, 2, 3]
-        """
+        """Count how many lie before each of these, which gives the row of the first at or after it."""
         self._searched += len(positions)
         if self._end is None or self._searched * tuning.EVENTS_PER_SEARCH < self._end:
             return self.at.searchsorted(positions)
-        (words, totals), word = self._bitmap, positions >> 6
-        bits = words.take(word)
-        bits &= _BITS_BELOW.take(positions & 63)
-        rows = totals.take(word)
-        rows += np.bitwise_count(bits)
-        return rows
+        return self._ranks.before(positions)
 
     @lazy
-    def _bitmap(self) -> tuple[Array, Array]:
-        mask = np.zeros(((self._end or 0) // 64 + 1) * 64, bool)
+    def _ranks(self) -> Ranks:
+        mask = np.zeros(self._end or 0, bool)
         mask[self.at] = True
-        words = np.packbits(mask, bitorder="little").view("<u8")
-        return words, offsets_of(np.bitwise_count(words))
+        return Ranks(mask)

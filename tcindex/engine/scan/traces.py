@@ -4,16 +4,17 @@ from __future__ import annotations
 
 from abc import ABC, abstractmethod
 from collections import Counter, defaultdict
-from collections.abc import Callable, Hashable, Sequence
+from collections.abc import Callable, Hashable
 from functools import reduce
-from typing import Any, TypeVar
+from typing import Any, NamedTuple, TypeVar
 
 import numpy as np
 
-from tcindex.engine.casesets import as_mask
+from tcindex.engine.casesets import CaseSet, as_mask
 from tcindex.engine.context import Context
-from tcindex.engine.scan.conditions import passing_codes, passing_times, value_classes
+from tcindex.engine.scan.conditions import CodeSet, passing_codes, passing_times, value_classes
 from tcindex.engine.scan.formulas import Calculation
+from tcindex.engine.scan.occurrences import Occurrences, occurrences_of
 from tcindex.engine.scan.operands import NO_TIME, Dictionary, Instants, Numbers, Operand, Stored
 from tcindex.engine.scan.selections import Events, Postings
 from tcindex.model import tuning
@@ -21,15 +22,26 @@ from tcindex.model.arrays import Array, changes
 from tcindex.model.columns import AttributeColumn, Column
 from tcindex.model.lazy import lazy
 from tcindex.model.texts import Texts
-from tcindex.model.traces import NONE, TIMESTAMP
+from tcindex.model.traces import NONE, START, TIMESTAMP
 from tcindex.rules.language.conditions import Comparison, Condition, Selector
 from tcindex.store.segment import Segment
 
 T = TypeVar("T")
+Where = Array | Occurrences
+"""Some events: by position, or all of one activity, whose stored values then need no gathering."""
+
+
+class Shares(NamedTuple):
+    """Has a row for each case in each stretch of a trace."""
+
+    anchor: Array
+    """The case's first event in the stretch."""
+    stretch: Array | None
+    """None where each stretch has one row."""
 
 
 class TraceSet(ABC):
-    """Trace t has the events `starts[t] .. starts[t + 1]`. What is worked out about them dies with this object."""
+    """Holds traces. Trace t has the events `starts[t] .. starts[t + 1]`. What is worked out about them dies with it."""
 
     starts: Array
     trace_of: Array
@@ -44,15 +56,15 @@ class TraceSet(ABC):
 
     @abstractmethod
     def case_ids(self, at: Array) -> Array:
-        """For each event, its segment's number plus that of its case: an id that no other case has."""
+        """Return for each event its segment's number plus that of its case: an id that no other case has."""
 
     @abstractmethod
     def running(self, at: Array) -> Array:
-        """Whether each event's case is still running."""
+        """Return whether each event's case is still running."""
 
     @abstractmethod
     def in_cases_having(self, selector: Selector, at: Array) -> Array:
-        """Whether each event's case has one of these."""
+        """Return whether each event's case has one of these."""
 
     @abstractmethod
     def _attribute(self, name: str) -> AttributeColumn | None: ...
@@ -60,9 +72,25 @@ class TraceSet(ABC):
     @abstractmethod
     def _events_of(self, activity: int) -> Array: ...
 
+    @abstractmethod
+    def cases_of(self, at: Array, traces: Array | None = None) -> CaseSet:
+        """Return the cases of some events in trace order, whose traces may be at hand."""
+
     def positions(self, at: Array) -> Array:
-        """Where these events are in their own segments."""
+        """Return where these events are in their own segments."""
         return at
+
+    def judged(self, at: Array) -> Array | None:
+        """Return a mask of the events whose cases were asked about, where a trace has others' too. Else return None."""
+        return None
+
+    def shares(self, first: Array, stop: Array, at: Array | None = None) -> Shares:
+        """Say which cases have a share in each of some stretches of a trace.
+
+        Stretch k has the events `at[first[k] : stop[k]]`. An empty one belongs to the case of the event before it.
+        """
+        rows = np.minimum(first, stop - 1)
+        return Shares(rows if at is None else at.take(rows), None)
 
     def keep(self, key: Hashable, compute: Callable[[], T], about: Hashable = None) -> T:
         """Work something out once for all rules. It must not be changed."""
@@ -70,38 +98,42 @@ class TraceSet(ABC):
         return kept[key] if key in kept else kept.setdefault(key, compute())
 
     def pays_off(self, key: Hashable, events: int) -> bool:
-        """Whether, with these, so many events have been asked about that it is better to work it out for all."""
+        """Return whether so many events have now been asked about that it is better to work it out for all."""
         self._asked[key] += events
         return self._asked[key] * tuning.SHARE_READ >= self.starts[-1]
 
     def attribute(self, name: str) -> AttributeColumn | None:
-        """By the name that a rule uses. An event's activity and case come as attributes too."""
+        """Return an attribute by the name that a rule uses. An event's activity and case come as attributes too."""
         return self.keep(("attribute", name), lambda: self._attribute(name))
 
-    def field(self, name: str, at: Array) -> Operand:
-        """An attribute, or the activity, case or timestamp, of these events. At NONE it is missing."""
+    def field(self, name: str, at: Where) -> Operand:
+        """Return an attribute, or the activity, case or timestamp, of these events. At NONE it is missing."""
         zone = self.context.zone
         if self.context.own_field(name) == TIMESTAMP:
-            return Instants(np.where(at == NONE, NO_TIME, self.times.take(at)), zone)
+            times = read(self.times, at)
+            return Instants(times if isinstance(at, Occurrences) else np.where(at == NONE, NO_TIME, times), zone)
         if (attribute := self.attribute(name)) is None:
-            return Numbers(np.full(len(at), np.nan))
-        read = attribute.values, attribute.numbers, zone, self.context.time_style(name)
-        dictionary = self.keep(("dictionary", name), lambda: Dictionary(*read))
-        return Stored(dictionary, attribute.codes.take(at) * (at != NONE))
+            return Numbers(np.full(self._count(at), np.nan))
+        style, codes = self.context.time_style(name), read(attribute.codes, at)
+        dictionary = self.keep(
+            ("dictionary", name), lambda: Dictionary(attribute.values, attribute.numbers, zone, style)
+        )
+        return Stored(dictionary, codes if isinstance(at, Occurrences) else codes * (at != NONE))
 
-    def in_force(self, name: str, at: Array, last: bool = False) -> Array:
-        """For each event, the one with the attribute's latest value up to it, else its first in the trace, or NONE."""
-        trace = self.trace_of.take(at)
-        start, end = self.starts.take(trace), self.starts[1:].take(trace)
-        at = end - 1 if last else at
-        if self.field(name, at).present().all():
-            return at
+    def in_force(self, name: str, events: Where, last: bool = False) -> Where:
+        """Return for each event the one with an attribute's latest value up to it, else its trace's first, or NONE."""
+        if last:
+            events = self.starts[1:].take(self.trace_of.take(self._positions(events))) - 1
+        if self.field(name, events).present().all():
+            return events
+        at = self._positions(events)
         if (attribute := self.attribute(name)) is None:
             return np.full(len(at), NONE)
         holders = self.keep(("holders", name), lambda: Postings(attribute.codes.filled(), int(self.starts[-1])))
         if not len(holders.at):
             return np.full(len(at), NONE)
-        rows = holders.before(at + 1)
+        trace, rows = self.trace_of.take(at), holders.before(at + 1)
+        start, end = self.starts.take(trace), self.starts[1:].take(trace)
         latest, first = holders.at.take(rows - 1, mode="clip"), holders.at.take(rows, mode="clip")
         found = np.where(latest >= start, latest, first)
         return np.where((start <= found) & (found < end), found, NONE)
@@ -118,25 +150,27 @@ class TraceSet(ABC):
         )
 
     def passes(self, selector: Selector) -> Array:
-        """A mask over the events of the selector's activities."""
-        condition, at = selector.where, self.postings(Selector(selector.activities)).at if selector.activities else None
+        """Return a mask over the events of the selector's activities, of those that pass its condition."""
+        condition = selector.where
         assert condition is not None
-        return self.keep(("passes", selector.activities), lambda: self.passing(condition, at), condition)
+        return self.keep(
+            ("passes", selector.activities), lambda: self.passing(condition, self._all_of(selector)), condition
+        )
 
     def selected(self, selector: Selector, at: Array | None) -> Array:
-        """A mask over these events, or over all."""
+        """Return a mask over these events, or over all."""
         if selector.where is not None:
             return self.passing(selector.where, at)
         activities = self.activities if at is None else self.activities.take(at)
         return reduce(np.logical_or, (activities == self.context.activity_id(label) for label in selector.activities))
 
-    def passing(self, condition: Condition, at: Array | None = None) -> Array:
-        """A mask over these events, or over all."""
+    def passing(self, condition: Condition, at: Where | None = None) -> Array:
+        """Return a mask over these events, or over all."""
         each = (reduce(np.logical_and, (self._passing(test, at) for test in tests)) for tests in condition.alternatives)
         return reduce(np.logical_or, each)
 
     def having(self, condition: Condition, at: Array | None = None) -> Array:
-        """A mask of the events that have any of the attributes that a condition reads."""
+        """Return a mask of the events that have any of the attributes that a condition reads."""
         at = np.arange(self.starts[-1]) if at is None else at
         if any(map(self.context.asks_neighbour, condition.comparisons)):
             return np.ones(len(at), bool)
@@ -144,7 +178,7 @@ class TraceSet(ABC):
         return reduce(np.logical_or, (self.field(name, at).present() for name in names))
 
     def classes(self, name: str, at: Array) -> Array:
-        """An attribute of these events, as numbers that are equal where the values are; 0 where missing."""
+        """Return an attribute of these events as numbers that are equal where the values are, and 0 for none."""
         if (own := self.context.own_field(name)) == TIMESTAMP:
             return self.keep(TIMESTAMP, lambda: np.unique(self.times.whole(), return_inverse=True)[1] + 1).take(at)
         if (attribute := self.attribute(name)) is None:
@@ -163,28 +197,45 @@ class TraceSet(ABC):
     def _traces_of(self, selector: Selector, at: Array) -> Array:
         return self.trace_of.take(at).astype(np.int64)
 
-    def _passing(self, comparison: Comparison, at: Array | None) -> Array:
+    def _all_of(self, selector: Selector) -> Where | None:
+        """Return all events of the selector's activities, or None if it names none."""
+        return self.postings(Selector(selector.activities)).at if selector.activities else None
+
+    def _positions(self, at: Where | None) -> Array:
+        return np.arange(self.starts[-1]) if at is None else at.at if isinstance(at, Occurrences) else at
+
+    def _count(self, at: Where | None) -> int:
+        return int(self.starts[-1]) if at is None else at.count if isinstance(at, Occurrences) else len(at)
+
+    def _passing(self, comparison: Comparison, at: Where | None) -> Array:
         if self.context.asks_neighbour(comparison):
-            return self.context.with_neighbour(self, comparison, np.arange(self.starts[-1]) if at is None else at)
+            return self.context.with_neighbour(self, comparison, self._positions(at))
         if formula := comparison.formula:
-            at = np.arange(self.starts[-1]) if at is None else at
+            at = self._positions(at) if at is None else at
             readings = {reading: self.field(reading.attribute or "", at) for reading in formula.readings}
             return Calculation(formula, readings, self.context).truth().true
         if comparison.calendar or self.context.own_field(comparison.attribute) == TIMESTAMP:
-            return passing_times(self.times.whole() if at is None else self.times.take(at), comparison, self.context)
+            return passing_times(read(self.times, at), comparison, self.context)
         if (attribute := self.attribute(comparison.attribute)) is None:
-            return np.zeros(self.starts[-1] if at is None else len(at), bool)
-        passes = self.keep(comparison, lambda: passing_codes(attribute, comparison, self.context))
-        codes, passing = attribute.codes.whole() if at is None else attribute.codes.take(at), passes.nonzero()[0]
-        return codes == int(passing[0]) if len(passing) == 1 else passes.take(codes)
+            return np.zeros(self._count(at), bool)
+        passing = self.keep(comparison, lambda: CodeSet(passing_codes(attribute, comparison, self.context)))
+        return passing.has(read(attribute.codes, at))
+
+
+def read(column: Column, at: Where | None) -> Array:
+    """Return a column's values for these events, or for all."""
+    if isinstance(at, Occurrences):
+        return column.take(at.at) if at.activity == START else column.of(at)
+    return column.whole() if at is None else column.take(at)
 
 
 class SegmentTraces(TraceSet):
-    """A trace is a case, dead ones included. Masks of cases are shared."""
+    """Holds the traces of one segment's cases, dead ones included. Masks of cases are shared."""
 
     def __init__(self, context: Context, segment: Segment) -> None:
         super().__init__(context, segment.size)
         self.segment, self.number = segment, segment.number
+        self._occurrences: dict[str | None, Occurrences] = {}
 
     @lazy
     def starts(self) -> Array:  # type: ignore[override]
@@ -223,58 +274,65 @@ class SegmentTraces(TraceSet):
     def case_ids(self, at: Array) -> Array:
         return self.trace_of.take(at).astype(np.int64) + self.number
 
+    def cases_of(self, at: Array, traces: Array | None = None) -> CaseSet:
+        traces = self.trace_of.take(at) if traces is None else traces
+        return {self.number: traces.compress(changes(traces))}
+
     def running(self, at: Array) -> Array:
         return self.running_cases.take(self.trace_of.take(at))
 
     def in_cases_having(self, selector: Selector, at: Array) -> Array:
         return self.cases_having(selector).take(self.trace_of.take(at))
 
+    def occurrences(self, label: str | None) -> Occurrences:
+        """Return the events of an activity, or for None, the cases' starts."""
+        if (found := self._occurrences.get(label)) is None:
+            activity = START if label is None else self.context.activity_id(label)
+            found = self._occurrences[label] = occurrences_of(self.segment, activity)
+        return found
+
+    def times_of(self, events: Occurrences) -> Array:
+        """Return the time in each row of an activity."""
+        return self.first_times if events.activity == START else self.times.of(events)
+
+    def rows_passing(self, label: str, condition: Condition) -> Array:
+        """Return a mask over an activity's rows."""
+        return self.passes(Selector((label,), condition))
+
     def cases_having(self, selector: Selector) -> Array:
-        """A mask of the cases with one of these events."""
+        """Return a mask of the cases with one of these events."""
 
         def find() -> Array:
-            if selector.where is not None:
-                return as_mask(self._traces_passing(selector, True), self.size)
-            each = (self.segment.occurrences(self.context.activity_id(label)) for label in selector.activities)
+            if (where := selector.where) is None:
+                return reduce(np.logical_or, (self.occurrences(label).present for label in selector.activities))
+            if not selector.activities:
+                return as_mask(self.trace_of.compress(self.passes(selector)), self.size)
+            each = (self.occurrences(label).having(self.rows_passing(label, where)) for label in selector.activities)
             return reduce(np.logical_or, each)
 
         return self.keep(("cases", selector.activities), find, selector.where)
 
-    def count_having(self, selector: Selector) -> int:
-        """For a selector with a condition, without the mask of cases."""
+    def cases_lacking(self, selector: Selector) -> Array:
+        return self.keep(("lacking", selector.activities), lambda: ~self.cases_having(selector), selector.where)
 
-        def count() -> int:
-            once = self.at_most_once(selector.activities)
-            return int(
-                np.count_nonzero(self.passes(selector) if once else changes(self._traces_passing(selector, True)))
-            )
+    def count_having(self, label: str, condition: Condition) -> int:
+        """Count the cases, dead ones too, with an event of this activity that passes. It makes no mask of them."""
+        events = self.occurrences(label)
+        return self.keep(("count", label), lambda: events.count_having(self.rows_passing(label, condition)), condition)
 
-        return self.keep(("count", selector.activities), count, selector.where)
+    def cases_failing(self, label: str, condition: Condition) -> Array:
+        """Return a mask of the cases with an event of this activity that fails the condition."""
+        events = self.occurrences(label)
+        return self.keep(("failing", label), lambda: events.having(~self.rows_passing(label, condition)), condition)
 
-    def cases_failing(self, selector: Selector) -> Array:
-        """A mask of the cases with an event of these activities that fails the condition."""
-
-        def find() -> Array:
-            if self.at_most_once(selector.activities):
-                return self.cases_having(Selector(selector.activities)) & ~self.cases_having(selector)
-            return as_mask(self._traces_passing(selector, False), self.size)
-
-        return self.keep(("failing", selector.activities), find, selector.where)
-
-    def at_most_once(self, activities: Sequence[str]) -> bool:
-        """Whether no case has two events of these activities."""
-        selector = Selector(tuple(activities))
-        return len(self.postings(selector).at) == np.count_nonzero(self.cases_having(selector))
-
-    def _traces_passing(self, selector: Selector, wanted: bool) -> Array:
-        rows = (self.passes(selector) if wanted else ~self.passes(selector)).nonzero()[0]
-        at = self.postings(Selector(selector.activities)).at.take(rows) if selector.activities else rows
-        return self.trace_of.take(at)
+    def _all_of(self, selector: Selector) -> Where | None:
+        return self.occurrences(selector.activities[0]) if len(selector.activities) == 1 else super()._all_of(selector)
 
     def _traces_of(self, selector: Selector, at: Array) -> Array:
-        if selector.activities and selector.where is None and self.at_most_once(selector.activities):
-            return self.cases_having(selector).nonzero()[0]
-        return super()._traces_of(selector, at)
+        if len(selector.activities) != 1:
+            return super()._traces_of(selector, at)
+        cases = self.occurrences(selector.activities[0]).case_of_row
+        return cases if selector.where is None else cases.compress(self.passes(selector))
 
     def _events_of(self, activity: int) -> Array:
         return self.segment.events_of(activity)

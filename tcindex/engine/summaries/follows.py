@@ -20,7 +20,7 @@ from tcindex.store import layout
 
 @dataclass(frozen=True)
 class Step:
-    """The cases in which some source is followed by a target, and the median of each one's shortest such delay."""
+    """Counts the cases in which some source is followed by a target, with the median of their shortest delays."""
 
     source: str
     target: str
@@ -43,13 +43,17 @@ def steps_between(sources: tuple[str, ...], targets: tuple[str, ...], context: C
 
 
 def _shortest_waits(source: str, target: str, context: Context) -> Iterator[tuple[int, Array, Array]]:
-    """A segment's number, with ticks and their cases."""
+    """Yield each segment's number, with the narrowest delay of each case in ticks, and those cases."""
     a, b = activity_id(source, context), activity_id(target, context)
-    pair = Pair(context.snapshot, a, b)
-    scan = pair.scan(layout.NARROWEST)
+    pair = Pair.of(context, source, target)
+    scan = pair.scan(context, layout.WAIT_AFTER, waits="all")
     for number, segment in context.segments.items():
         if number in pair.segments:
-            yield from ((number, ENDLESS - counting_down, cases) for counting_down, cases in scan.entries(number))
+            ticks, cases, _ = scan.entries(number)
+            if a in segment.info.repeating_set:
+                np.minimum.at(least := np.full(segment.size, ENDLESS), cases.astype(np.intp), ticks)
+                ticks = least.take(cases := np.flatnonzero(least < ENDLESS))
+            yield number, ticks, cases
         elif a in segment.info.cases_with and b in segment.info.cases_with:
             waits, cases = waits_by_case(SegmentTraces(context, segment), source, target, True, np.minimum)
             yield number, waits[waits < ENDLESS], cases[waits < ENDLESS]

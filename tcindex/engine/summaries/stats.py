@@ -13,7 +13,7 @@ from tcindex.model.arrays import Array, changes, offsets_of, owners, spread, sta
 from tcindex.model.timing.times import ENDLESS
 from tcindex.model.traces import START, Runs
 from tcindex.store.ingests import Ingest
-from tcindex.store.layout import WIDEST
+from tcindex.store.layout import DELTAS
 from tcindex.store.segment import Segment
 from tcindex.store.snapshot import Snapshot
 
@@ -99,14 +99,14 @@ def collect_stats(snapshot: Snapshot) -> Stats:
 
 
 def _activity_pairs(snapshot: Snapshot) -> int:
-    """From the keys of D, and where it has gaps, from the traces."""
+    """Count the pairs of activities from the keys of D, and where it has gaps, from the traces."""
     segments, whole = snapshot.segments, not snapshot.settings.lifecycle_pairs
 
     def is_live(a: int, b: int, numbers: set[int]) -> bool:
         if any(segments[number].live is None for number in numbers):
             return True
-        scan = snapshot.scan(WIDEST, a, b, 0, ENDLESS, numbers)
-        return any(np.take(segments[n].live, cases).any() for n in numbers for _, cases in scan.entries(n))  # type: ignore[arg-type]
+        scan = snapshot.scan(DELTAS, a, b, 0, ENDLESS, {number: segments[number].info for number in numbers})
+        return any(np.take(segments[n].live, cases).any() for n in numbers for _, cases, _ in scan.by_block(n))  # type: ignore[arg-type]
 
     pairs = [pair for pair, numbers in snapshot.pairs().items() if pair[0] != START and is_live(*pair, numbers)]
     a, b = np.array(pairs, np.int64).reshape(-1, 2).T
@@ -117,7 +117,7 @@ def _activity_pairs(snapshot: Snapshot) -> int:
 
 
 def _followers(segment: Segment) -> Iterator[tuple[Array, Array]]:
-    """For 64 activities at a time, a word for each activity, with the bits of those that ever follow it."""
+    """Yield for 64 activities at a time a word for each activity, with the bits of those that ever follow it."""
     events, lengths = segment.events_in(segment.live_cases())
     runs, ends = Runs(segment.activities[events], owners(lengths)), offsets_of(lengths)[1:]
     per_case, ids = np.bincount(runs.case), runs.ids[runs.rank]

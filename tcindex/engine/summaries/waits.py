@@ -13,7 +13,7 @@ from tcindex.rules.language.conditions import Selector
 def waits_by_case(
     traces: SegmentTraces, trigger: str, partner: str, forward: bool, pick: np.ufunc
 ) -> tuple[Array, Array]:
-    """The wait in ticks that `pick` takes from each case's triggers, and the cases. With no partner it is ENDLESS."""
+    """Return the wait in ticks that `pick` takes from each case's triggers, and the cases. None at all is ENDLESS."""
     own, other = traces.select(Selector((trigger,))), traces.select(Selector((partner,)))
     waits, tick = np.full(len(own.at), ENDLESS), traces.context.tick_ms * 1000
     if len(other.at):

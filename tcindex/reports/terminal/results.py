@@ -75,11 +75,16 @@ def _checked(report: Report) -> str:
 
 
 def _print_costs(report: Report, screen: Screen) -> None:
-    costs = ((answer.name, answer.verdict.cost.summary()) for answer in report.answers)
-    rows = ([name, cost["path"], f"{cost['cases_read']:,}", f"{cost['milliseconds']:,.2f} ms"] for name, cost in costs)
+    costs = [(answer.name, answer.verdict.explained()) for answer in report.answers]
+    rows = ([name, cost.path, f"{cost.cases_read:,}", f"{cost.milliseconds:,.2f} ms"] for name, cost in costs)
     screen.line()
     screen.table(["Rule", "Path", "Cases read", "Time"], rows, numbers=["Cases read", "Time"])
     screen.line(_COSTS_LEGEND, "dim")
+    for name, cost in costs:
+        screen.line()
+        screen.line(f"The plan of {name}:", "bold")
+        for line in cost.plan:
+            screen.line(f"  {line}")
 
 
 def _print_groups(findings: Findings, by: str, screen: Screen) -> None:

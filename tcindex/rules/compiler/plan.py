@@ -103,6 +103,11 @@ class Clause(_Keyed):
     same: tuple[str, ...]
     depth = 1
 
+    @property
+    def spans_cases(self) -> bool:
+        """Return whether its traces are made of several cases' events, so that no segment can be judged alone."""
+        return keys.PER.name in self.values
+
     @cached_property
     def plain(self) -> bool:
         """Whether it names single activities and nothing that only the traces can tell."""
@@ -127,12 +132,12 @@ class Clause(_Keyed):
 
     @cached_property
     def cap(self) -> tuple[Reading, float] | None:
-        """If its formula only caps the count or the hours of some activities: those, and a value that keeps it."""
+        """Return the count, sum or activities' hours that its formula only caps, if so, and a value within the cap."""
         that, spanning = self[keys.THAT], self.values.keys() & {keys.PER.name, keys.IN_ANY.name}
         if not that or spanning or that.root.operator not in ("<", "<="):
             return None
         match that.root.operands:
-            case (Reading("count" | "hours_in", None, activities) as reading, Constant(float(most))) if activities:
+            case (Reading("count" | "hours_in", None, (_, *_)) | Reading("sum") as reading, Constant(float(most))):
                 kept = most - 1e-3 * (that.root.operator == "<")
                 return (reading, kept) if kept >= 0 else None
         return None

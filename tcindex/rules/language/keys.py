@@ -189,6 +189,7 @@ DUE = Key(
     _only("response", "existence"),
     phrase="by its {value}",
     excludes=(*_A_WINDOW, "calendar", "one_to_one"),
+    effect="clock",
 )
 
 CALENDAR = Key(

@@ -43,7 +43,9 @@ def index(request, tmp_path_factory):
 
 def summary(results):
     return [
-        (r.cases, r.pending, r.triggered, r.missing, r.triggers, r.breaches, r.evidence(3), delays(r)) for r in results
+        {name: getattr(result, name) for name in ("cases", "pending", "triggered", "missing", "triggers", "breaches")}
+        | {"evidence": result.evidence(3), "delays": delays(result)}
+        for result in results
     ]
 
 
@@ -98,7 +100,7 @@ def assert_the_same_answers(index, rules, data, now, zone):
     with without_shortcuts():
         plain = summary(check(index, rules, now, ["C"], zone))
     for rule, one, other in zip(rules, quick, plain, strict=True):
-        assert one == other, rule
+        assert not [name for name in one if one[name] != other[name]], rule
 
 
 @given(data=st.data())
@@ -135,4 +137,6 @@ def test_a_rule_reads_only_the_cases_that_its_path_leaves_open(index):
     formula = explained(index, {"pattern": "holds", "that": "count() < 3"})
     assert (plain["path"], on_weekdays["path"], formula["path"]) == ("wait_after", "wait_after", "every case")
     # The long cases stay out of D, so even a plain rule reads a few.
-    assert plain["cases_read"] < on_weekdays["cases_read"] < formula["cases_read"] == index.stats().cases
+    assert plain["cases_read"] <= on_weekdays["cases_read"] < formula["cases_read"] == index.stats().cases
+    # Coarser ticks do not tell a partner's time, so a calendar then leaves some cases in doubt.
+    assert (plain["cases_read"] == on_weekdays["cases_read"]) == (index.stats().granularity == "millisecond")

@@ -1,0 +1,219 @@
+"""One activity's events in one segment, and the ways between them and their cases.
+
+An event's *row* is its place among the activity's events, which is also its place in the activity's stored columns.
+A set of these events goes by *ids*. Where the activity occurs at most once in a case, the id is the case's number, so
+that a set of events is a set of cases as it stands. Elsewhere the id is the row.
+"""
+
+from __future__ import annotations
+
+from typing import NamedTuple
+
+import numpy as np
+
+from tcindex.engine.casesets import as_mask, distinct_part, is_mask, restrict
+from tcindex.engine.scan.selections import Ranks
+from tcindex.model import tuning
+from tcindex.model.arrays import Array
+from tcindex.model.lazy import lazy
+from tcindex.model.traces import NONE, START
+from tcindex.store.segment import Segment
+
+
+class Runs(NamedTuple):
+    """Gives, for each case that has the activity, its first row and its last."""
+
+    first: Array
+    last: Array
+
+
+class Occurrences:
+    """Finds the events of an activity that no case has twice. The start of a case is one, at the case's first event."""
+
+    repeats = False
+
+    def __init__(self, segment: Segment, activity: int) -> None:
+        self.segment, self.activity = segment, activity
+        self.count = segment.size if activity == START else segment.event_count(activity)
+        self.size = segment.size
+        """One more than the highest id."""
+        self._asked = 0
+
+    @lazy
+    def at(self) -> Array:
+        """Return the position of the event in each row."""
+        return self._postings.astype(np.int64)
+
+    @lazy
+    def present(self) -> Array:
+        """Return a mask of the cases that have the activity."""
+        return np.ones(self.size, bool) if self.activity == START else self.segment.occurrences(self.activity)
+
+    @lazy
+    def case_numbers(self) -> Array:
+        """Return the numbers of the cases that have the activity."""
+        return self.present.nonzero()[0]
+
+    @lazy
+    def case_of_row(self) -> Array:
+        return self.case_numbers
+
+    @lazy
+    def runs(self) -> Runs:
+        return Runs(rows := np.arange(self.count), rows)
+
+    def every(self) -> Array:
+        """Return a new mask with the ids of all these events."""
+        return self.present.copy()
+
+    def are_many(self, ids: Array) -> bool:
+        """Return whether it is quicker to make an array for all cases than to find the rows of these events."""
+        return len(ids) * tuning.CASES_PER_RANK >= self.size
+
+    def ids(self, cases: Array, ordinals: Array | None) -> Array:
+        """Return the id of the event that has so many others of its activity before it in each of these cases."""
+        return cases
+
+    def rows(self, ids: Array) -> Array:
+        return ids if self.count == self.size else self._first_rows(ids)
+
+    def positions(self, rows: Array) -> Array:
+        return self._postings.take(rows).astype(np.int64)
+
+    def cases(self, ids: Array) -> Array:
+        """Return the case of each of these events."""
+        return ids
+
+    def cases_of(self, events: Array) -> Array:
+        """Return the set of the cases that have one of a set of events."""
+        return events
+
+    def having(self, rows: Array) -> Array:
+        """Return a mask of the cases that have an event which is set in a mask of the rows."""
+        return rows if self.count == self.size else self._by_case(rows, False)
+
+    def count_having(self, rows: Array) -> int:
+        return int(np.count_nonzero(rows))
+
+    def in_cases(self, events: Array, cases: Array) -> Array:
+        """Return those of a set of events that are in a mask of cases."""
+        return restrict(events, cases)
+
+    def outermost(self, rows: Array | None, last: bool) -> Array:
+        """Return for each case its first or last row among those in a mask, or NONE."""
+        return self._by_case(self.runs.first if rows is None else np.where(rows, self.runs.first, NONE), NONE)
+
+    @lazy
+    def _postings(self) -> Array:
+        return self.segment.starts[:-1] if self.activity == START else self.segment.postings(self.activity)
+
+    def _by_case(self, values: Array, missing: int) -> Array:
+        """Spread a value for each case that has the activity over all cases."""
+        found = np.full(self.segment.size, missing, values.dtype)
+        found[self.case_numbers] = values
+        return found
+
+    def _first_rows(self, cases: Array) -> Array:
+        """Return the first row of each of these cases, by a table once that pays."""
+        self._asked += len(cases)
+        if self._asked * tuning.CASES_PER_RANK >= self.segment.size:
+            return self._first_row_of_case.take(cases)
+        runs = self._ranks.before(cases.astype(np.intp))
+        return self.runs.first.take(runs) if self.repeats else runs
+
+    @lazy
+    def _first_row_of_case(self) -> Array:
+        return self._by_case(self.runs.first, 0)
+
+    @lazy
+    def _ranks(self) -> Ranks:
+        return Ranks(self.present)
+
+
+class RepeatedOccurrences(Occurrences):
+    """Finds the events of an activity that some case has more than once."""
+
+    repeats = True
+
+    def __init__(self, segment: Segment, activity: int) -> None:
+        super().__init__(segment, activity)
+        self.size = self.count
+
+    @lazy
+    def case_of_row(self) -> Array:
+        return self.case_numbers.repeat(self.runs.last + 1 - self.runs.first)
+
+    @lazy
+    def runs(self) -> Runs:
+        edges = np.concatenate([[-1], self._last_rows.nonzero()[0]])
+        return Runs(edges[:-1] + 1, edges[1:])
+
+    def every(self) -> Array:
+        return np.ones(self.count, bool)
+
+    def ids(self, cases: Array, ordinals: Array | None) -> Array:
+        rows = self._first_rows(cases)
+        return rows if ordinals is None else np.add(rows, ordinals, out=rows)
+
+    def rows(self, ids: Array) -> Array:
+        return ids
+
+    def cases(self, ids: Array) -> Array:
+        if len(ids) * tuning.EVENTS_PER_SEARCH < self.count:
+            return self.case_numbers.take(self.runs.last.searchsorted(ids))
+        return self.case_of_row.take(ids)
+
+    def cases_of(self, events: Array) -> Array:
+        if is_mask(events) or len(events) * tuning.EVENTS_PER_SEARCH >= self.count:
+            return self.having(as_mask(events, self.count))
+        return distinct_part(self.cases(events), self.segment.size) if len(events) else events
+
+    def having(self, rows: Array) -> Array:
+        packed = self._gathered(rows).to_bytes(-(-self.count // 8), "little")
+        in_last_rows = np.unpackbits(np.frombuffer(packed, np.uint8), bitorder="little").view(bool)
+        return self._by_case(in_last_rows.take(self.runs.last), False)
+
+    def count_having(self, rows: Array) -> int:
+        return self._gathered(rows).bit_count()
+
+    def in_cases(self, events: Array, cases: Array) -> Array:
+        return (
+            events & cases.take(self.case_of_row)
+            if is_mask(events)
+            else events.compress(cases.take(self.cases(events)))
+        )
+
+    def outermost(self, rows: Array | None, last: bool) -> Array:
+        first, final = self.runs
+        if rows is None:
+            return self._by_case(final if last else first, NONE)
+        # Each case's nearest chosen row from one end, which may lie beyond its other end.
+        chosen, ranks = np.append(rows.nonzero()[0], NONE), Ranks(rows)
+        found = chosen.take(ranks.before(final + 1) - 1 if last else ranks.before(first))
+        return self._by_case(np.where((first <= found) & (found <= final), found, NONE), NONE)
+
+    @lazy
+    def _last_rows(self) -> Array:
+        return self.segment.last_rows(self.activity)
+
+    @lazy
+    def _bits(self) -> tuple[int, int]:
+        """Return the cases' last rows, and all other rows, as the bits of two numbers."""
+        last = _as_number(self._last_rows)
+        return last, last ^ ((1 << self.count) - 1)
+
+    def _gathered(self, rows: Array) -> int:
+        """Return a number with a bit at the last row of each case that has a row in the mask.
+
+        All other rows of a case are ones in `inner`. Adding any of them to that carries a one into the last row.
+        """
+        (last, inner), chosen = self._bits, _as_number(rows)
+        return (chosen | (inner + (chosen & inner))) & last
+
+
+def occurrences_of(segment: Segment, activity: int) -> Occurrences:
+    return (RepeatedOccurrences if activity in segment.info.repeating_set else Occurrences)(segment, activity)
+
+
+def _as_number(mask: Array) -> int:
+    return int.from_bytes(np.packbits(mask, bitorder="little").tobytes(), "little")
