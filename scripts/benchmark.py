@@ -15,7 +15,21 @@ import warnings
 from importlib.metadata import distributions
 from pathlib import Path
 
-from bench import building, databases, discovery, duties, large, logs, ocel, queries, routine, scale, serving, tables
+from bench import (
+    building,
+    databases,
+    discovery,
+    duties,
+    large,
+    logs,
+    ocel,
+    processes,
+    queries,
+    routine,
+    scale,
+    serving,
+    tables,
+)
 from bench.measure import Report, seconds
 
 import tcindex
@@ -26,6 +40,9 @@ PARTS = {
     part.__name__: part
     for part in (
         large.real_size,
+        processes.from_parquet,
+        processes.per,
+        processes.releases,
         large.waits,
         large.data_checks,
         duties.duties,

@@ -66,9 +66,6 @@ class DutyScan(PolarsScan):
         self.dates = hours.dt.convert_time_zone(_ZONE).dt.date()
         self.months = self.dates.dt.month_start().cast(pl.Int64)
 
-    def calendar(self, rule: PlainRule) -> pl.Series:
-        return self.on_weekdays([rule], _ZONE)[0]
-
     def table(self, rule: PlainRule) -> pl.Series:
         limits = dict(rule["within"])
         attribute = pl.col(limits.pop("by"))
@@ -150,10 +147,7 @@ class Duty(NamedTuple):
     rule: PlainRule
 
 
-_CALENDAR = Duty(
-    "`calendar`", "A fine is sent within 180 weekdays", DutyScan.calendar, _DEADLINE | {"calendar": "weekdays"}
-)
-_AGAINST_CALENDAR = [
+_DUTIES = [
     Duty(
         "A limit table",
         "Within 180, 270 or 360 days, by vehicle class",
@@ -167,8 +161,6 @@ _AGAINST_CALENDAR = [
         _DEADLINE | {"clock": "dates", "roll": "weekdays"},
     ),
     Duty("`starts`", "Within 180 days of the month's end", DutyScan.starts, _DEADLINE | {"starts": "end of month"}),
-]
-_AGAINST_POLARS = [
     Duty(
         "`due`",
         "A notice is paid by its due date",
@@ -226,7 +218,7 @@ def duties(logs: list[Log], folder: Path, report: Report) -> None:
 
 
 def _at_real_size(large: Large, report: Report) -> None:
-    chosen = [duty for duty in _AGAINST_CALENDAR + _AGAINST_POLARS if wanted(f"duties.{duty.scan.__name__}")]
+    chosen = [duty for duty in _DUTIES if wanted(f"duties.{duty.scan.__name__}")]
     if not chosen:
         return
     due = pl.col("timestamp").dt.convert_time_zone(_ZONE).dt.date().dt.offset_by("60d")
@@ -237,15 +229,11 @@ def _at_real_size(large: Large, report: Report) -> None:
     del events
     for duty in chosen:
         check, query, flagged = _compared(large, indexes[duty.key], scan, duty)
-        if duty in _AGAINST_CALENDAR:
-            peer, bound, task = "the deadline with a calendar", 3, _compared(large, large.index, scan, _CALENDAR)[0]
-        else:
-            peer, bound, task = "Polars", 1, query
-        theirs, ours = medians(task, check, runs=7 if duty in _AGAINST_CALENDAR else 3)
-        cells = {"With": duty.key, "Rule": duty.what, "Flagged": f"{flagged:,}", "tcindex": seconds(ours)}
-        cells |= {peer[0].upper() + peer[1:]: seconds(theirs), "Cost": factor(ours / theirs)}
-        report.row(f"Duties against {peer}, on {large.title}", cells)
-        report.target(f"{duty.key}, cost against {peer}", ours / theirs, bound)
+        theirs, ours = medians(query, check, runs=9)
+        cells = {"With": duty.key, "Rule": duty.what, "Flagged": f"{flagged:,}"}
+        cells |= {"Polars": seconds(theirs), "tcindex": seconds(ours), "Polars / tcindex": factor(theirs / ours)}
+        report.row(f"Duties, on {large.title}", cells)
+        report.target(f"{duty.key}, cost against Polars", ours / theirs, 2)
 
 
 def _with_due_dates(large: Large, events: pl.DataFrame) -> Path:

@@ -55,8 +55,8 @@ _VARIANTS = {
     "now": "`--now`",
 }
 _TARGETS = {
-    "deadlines": {"plain": 6, "condition": 2, "calendar": 3},
-    "timed": {"plain": 30, "condition": 4, "calendar": 4},
+    "deadlines": {"plain": 5, "condition": 3, "calendar": 4},
+    "timed": {"plain": 20, "condition": 4, "calendar": 3},
 }
 _DEADLINES = 40
 _FEW_CASES = 20_000
@@ -76,7 +76,7 @@ class Variant(NamedTuple):
 
 
 class Large:
-    """Renamed copies of a log, with a `coin` thrown for each event."""
+    """Makes renamed copies of a log, with a `coin` thrown for each event."""
 
     def __init__(self, log: Log) -> None:
         self.log, self.profile = log, _PROFILES[log.name]
@@ -86,12 +86,15 @@ class Large:
         self.folder = Path(os.environ.get("TCINDEX_BENCH_CACHE") or log.folder)
         self.folder.mkdir(parents=True, exist_ok=True)
 
+    @staticmethod
+    def with_coin(events: pl.DataFrame) -> pl.DataFrame:
+        return events.with_columns(coin=pl.Series(COIN).gather(np.random.default_rng(0).integers(0, 2, events.height)))
+
     @cached_property
     def parquet(self) -> Path:
         if not (path := self.folder / f"{self.name}.parquet").exists():
             events = multiplied(self.log.events, self.log.events, self.copies)
-            coin = pl.Series(COIN).gather(np.random.default_rng(0).integers(0, 2, events.height))
-            events.with_columns(coin=coin).write_parquet(unfinished := path.with_suffix(".part"))
+            self.with_coin(events).write_parquet(unfinished := path.with_suffix(".part"))
             unfinished.rename(path)
         return path
 
@@ -112,7 +115,7 @@ class Large:
         return path
 
     def variants(self, kind: str) -> dict[str, Variant]:
-        """Their rule files are written anew from the plain one."""
+        """Return the variants of a rule set, and write their files anew from the plain one."""
         _, zone, closed_by, paused_by, resumed_by = self.profile
         rules = yaml.safe_load(self.plain_file(kind).read_text("utf-8"))["rules"]
         pauses = {"paused_by": paused_by, "resumed_by": resumed_by}
@@ -133,8 +136,12 @@ class Large:
         return {"plain": Variant(rules, PolarsScan.check, {})} | derived
 
 
+def large_logs(logs: list[Log]) -> list[Large]:
+    return [Large(log) for log in logs if log.name in _PROFILES]
+
+
 def _deadlines(log: Log) -> list[PlainRule]:
-    """Evenly spread over those that are discovered."""
+    """Return deadlines that are evenly spread over those that are discovered."""
     with tcindex.open(log.index) as index:
         found = index.discover(prune=False, top=1000).to_dict()["rules"]
     rules = [
@@ -160,7 +167,7 @@ def wanted(row: str) -> bool:
 
 def real_size(logs: list[Log], folder: Path, report: Report) -> None:
     titles, times = [], defaultdict(dict)
-    for large in (Large(log) for log in logs if log.name in _PROFILES):
+    for large in large_logs(logs):
         titles.append(large.title)
         for kind in _TARGETS:
             for name, variant in large.variants(kind).items():
@@ -176,12 +183,13 @@ def real_size(logs: list[Log], folder: Path, report: Report) -> None:
         if name in _TARGETS[kind] and len(times[kind, name]) == len(titles):
             what = f"{kind.title()}, {_VARIANTS[name]}, against Polars, geometric mean"
             report.target(what, mean, _TARGETS[kind][name], at_least=True)
-    if ratios:
-        report.target("The least favourable row, against Polars", min(map(min, ratios.values())), 1, at_least=True)
+    for names, least in ((_TARGETS["timed"].keys(), 1.5), (_VARIANTS.keys() - _TARGETS["timed"].keys(), 1)):
+        if own := [min(ratio) for (_, name), ratio in ratios.items() if name in names]:
+            report.target(f"The least favourable row of {', '.join(sorted(names))}", min(own), least, at_least=True)
 
 
 def _race(large: Large, row: str, variant: Variant, runs: int) -> tuple[float, float]:
-    """The seconds of Polars and of tcindex."""
+    """Return the seconds of Polars and of tcindex."""
     now = large.scan.last if "closed_by" in variant.top_level else None
     check = checker(large.index, large.folder / f"{row}.yaml", checksums=True, now=now)
     scan = partial(variant.scan, large.scan, variant.rules)
@@ -192,7 +200,7 @@ def _race(large: Large, row: str, variant: Variant, runs: int) -> tuple[float, f
 
 
 def require_same(results: list[tcindex.Result], scanned: list[pl.Series], labels: pl.Series, row: str) -> int:
-    """Every rule's count. Labels too where they are few, for each pattern's smallest answer, and if pending."""
+    """Compare every rule's count, and labels where they are few, pending, or a pattern's smallest answer."""
     counts = [(result.name, len(result)) for result in results]
     require_equal(counts, [(result.name, len(cases)) for result, cases in zip(results, scanned, strict=False)], row)
     smallest = {each.rule.pattern: each.name for each in sorted(filter(len, results), key=len, reverse=True)}.values()
@@ -208,7 +216,7 @@ def require_same(results: list[tcindex.Result], scanned: list[pl.Series], labels
 
 
 def _digest(labels: pl.Series) -> tuple[int, int]:
-    """The same in any order."""
+    """Return a digest of labels that is the same in any order."""
     return len(labels), int(labels.hash().to_numpy().sum())
 
 

@@ -16,6 +16,8 @@ from tcindex.engine.plan.scopes import count_triggered
 from tcindex.engine.plan.verdicts import Cost, Job, Parts, VerdictStep
 from tcindex.engine.scan.segments import each_segment
 from tcindex.engine.scan.traces import SegmentTraces
+from tcindex.model import tuning
+from tcindex.model.arena import Arena
 from tcindex.model.cancellation import checkpoint
 from tcindex.rules.compiler.plan import Node, nodes
 
@@ -79,10 +81,12 @@ def execute(
         expiring.setdefault(rule, []).append(condition)
 
     def of_segment(traces: SegmentTraces) -> list[_Share]:
-        shares, ended = [], perf_counter()
+        shares, arena, ended = [], Arena(), perf_counter()
         for rule, plan, job in zip(rules, plans, jobs, strict=True):
             parts = plan.run(traces, job)
             triggered = count_triggered(rule, parts.tested, traces) if labels else 0
+            if parts.flagged.nbytes >= tuning.ARENA_FROM and len(rules) > 1:
+                parts = parts._replace(flagged=arena.moved(parts.flagged))
             shares.append(_Share(parts, size_of(parts.flagged), triggered))
             if expiring:
                 checkpoint()
@@ -91,12 +95,19 @@ def execute(
             started, ended = ended, perf_counter()
             job.cost.seconds.append(ended - started)
         if labels:
-            named = [part for share in shares for part in share.parts[:2] if part is not None and len(part)]
-            labels.keep(traces.segment, named, sum(share.flagged + size_of(share.parts.pending) for share in shares))
             log.info("checking: segment %d of %d", next(done), len(context.segments))
         return shares
 
+    def keep_labels(traces: SegmentTraces) -> None:
+        assert labels is not None
+        shares = by_segment[traces.number]
+        named = [part for share in shares for part in (share.parts.flagged, share.parts.pending) if len(part)]
+        labels.keep(traces.segment, named, sum(share.flagged + size_of(share.parts.pending) for share in shares))
+
     by_segment = each_segment(context, of_segment, among, len(rules))
+    if labels:
+        # This is a few long steps, so threads gain here even where they would lose on the rules' many short ones.
+        each_segment(context, keep_labels, among, rules=1)
     return [
         _added_up({number: shares[at] for number, shares in by_segment.items()}, plan, job.cost)
         for at, (plan, job) in enumerate(zip(plans, jobs, strict=True))

@@ -9,6 +9,7 @@ from collections.abc import Container, Iterable, Mapping
 from dataclasses import dataclass
 from datetime import date
 from decimal import Decimal
+from typing import NamedTuple
 
 import numpy as np
 
@@ -21,7 +22,7 @@ _PADDED = re.compile(r"0[0-9]+")
 
 
 def as_text(value: object) -> str:
-    """The one spelling under which a label or value is stored and looked up."""
+    """Return the one spelling under which a label or value is stored and looked up."""
     if isinstance(value, bool | np.bool_):
         return "true" if value else "false"
     if isinstance(value, float) and value.is_integer() and abs(value) < 2**53:
@@ -36,7 +37,7 @@ def is_list(value: object) -> bool:
 
 
 def unused_name(name: str, taken: Container[object], numbered: str = "{} #{}") -> str:
-    """The name itself or, if that is taken, its first free numbered form, counting from 2."""
+    """Return the name itself or, if that is taken, its first free numbered form, counting from 2."""
     free, copy = name, 1
     while free in taken:
         copy += 1
@@ -53,16 +54,29 @@ def as_number(text: str) -> Decimal | None:
 
 
 def identity(text: str) -> Decimal | str:
-    """What makes two values equal: `12.0` is `12` and `True` is `true`, but the id `007` is not `7`."""
+    """Return what makes two values equal: `12.0` is `12` and `True` is `true`, but the id `007` is not `7`."""
     number = None if _PADDED.fullmatch(text) else as_number(text)
     if number is not None:
         return number
     return text.lower() if text in ("True", "TRUE", "False", "FALSE") else text
 
 
+class Picked(NamedTuple):
+    """Holds the bytes of some strings: one after another, or in rows that still have to be trimmed to their sizes."""
+
+    data: Array
+    sizes: Array
+
+    def texts(self) -> Texts:
+        data, offsets = self.data, offsets_of(self.sizes)
+        if data.size == offsets[-1]:
+            return Texts(data.ravel(), offsets)
+        return Texts(data[np.tri(data.shape[1], dtype=bool).take(self.sizes - 1, axis=0)], offsets)
+
+
 @dataclass(frozen=True)
 class Texts:
-    """A list of strings as UTF-8 bytes, each followed by a NUL, with the offset of each."""
+    """Holds a list of strings as UTF-8 bytes, each followed by a NUL, with the offset of each."""
 
     blob: Array
     offsets: Array
@@ -80,19 +94,23 @@ class Texts:
         return len(self.offsets) - 1
 
     def take(self, positions: Array) -> Texts:
-        starts = self.offsets[positions].astype(np.int64)
-        sizes = self.offsets[1:][positions] - starts
-        width, offsets = int(sizes.max(initial=0)), offsets_of(sizes)
-        if len(starts) < tuning.TEXTS_AT_ONCE or not 0 < width * max(len(starts), width) <= 4 * offsets[-1]:
-            return Texts(self.blob[spread(starts, sizes)], offsets)
-        # Texts of about one length are copied as records of the greatest, and then trimmed.
+        return self.picked(positions).texts()
+
+    def picked(self, positions: Array) -> Picked:
+        """Copy some of the strings, in the way that is quickest for them."""
+        positions = positions.astype(np.intp, copy=False)
+        starts = self.offsets.take(positions).astype(np.int64)
+        sizes = self.offsets[1:].take(positions) - starts
+        width = int(sizes.max(initial=0))
+        if len(starts) < tuning.TEXTS_AT_ONCE or not 0 < width * max(len(starts), width) <= 4 * sizes.sum():
+            return Picked(self.blob[spread(starts, sizes)], sizes)
+        # Texts of about one length are copied as records of the greatest.
         last = len(self.blob) - width
         records = np.ndarray(last + 1, f"V{width}", self.blob, strides=(1,))[np.minimum(starts, last)]
         rows = records.view(np.uint8).reshape(-1, width)
         for row in np.flatnonzero(starts > last).tolist():
             rows[row, : sizes[row]] = self.blob[starts[row] :][: sizes[row]]
-        filled = rows.size == offsets[-1]
-        return Texts(rows.ravel() if filled else rows[np.tri(width, dtype=bool).take(sizes - 1, axis=0)], offsets)
+        return Picked(rows, sizes)
 
     def copy(self) -> Texts:
         return Texts(self.blob.copy(), self.offsets.copy())
@@ -101,7 +119,7 @@ class Texts:
         return self.blob.tobytes().decode().split("\0")[:-1]
 
     def hashes(self) -> Array:
-        """CRC-32 of each string: stable across machines and versions, so it can be stored."""
+        """Return the CRC-32 of each string. It is stable across machines and versions, so it can be stored."""
         return np.fromiter(map(zlib.crc32, self.blob.tobytes().split(b"\0")), np.uint32, len(self))
 
     def equals(self, other: Texts) -> Array:
@@ -113,7 +131,7 @@ class Texts:
         return same
 
     def positions_of(self, strings: list[str]) -> list[int]:
-        """The positions of those strings that the list holds; it must have no repeats."""
+        """Return the positions of those strings that the list holds; it must have no repeats."""
         if len(strings) > tuning.TEXTS_SOUGHT:
             return np.flatnonzero(np.fromiter(map(set(strings).__contains__, self.to_list()), bool)).tolist()
         data = b"\0" + self.blob.tobytes()

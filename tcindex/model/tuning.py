@@ -9,7 +9,7 @@ LONG_CASE = 256
 PAIRED_ACTIVITIES = 256
 """D holds the pairs among a segment's most frequent activities. Rare ones are quick to read from traces."""
 
-BLOCK_ENTRIES = 8000
+BLOCK_ENTRIES = 16_000
 ROW_GROUP_EVENTS = 16_384
 """Activities with fewer events in a segment share the records of its columns."""
 
@@ -33,8 +33,11 @@ SHORTCUTS = True
 THREADED_EVENTS = 1_000_000
 """From so many events on, segments are worked on side by side."""
 
-HEAD_START = 300
+HEAD_START = 900
 """Microseconds for each rule. If one thread finishes a segment sooner, more would only wait for the interpreter."""
+
+ARENA_FROM = 100_000
+"""From so many bytes on, a check's answers are moved into memory that is taken in large chunks."""
 
 SHARE_READ = 2
 """Once a clock has been read at one in so many of a segment's events, it is read at all, and the rules share that."""

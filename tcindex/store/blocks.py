@@ -24,13 +24,14 @@ from __future__ import annotations
 
 import struct
 from bisect import bisect_left, bisect_right
+from math import isqrt
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from tcindex.model.arrays import Array, owners, spread
 from tcindex.model.timing.times import ENDLESS
-from tcindex.store.layout import BLOCK_KEYS, Part
+from tcindex.store.layout import BLOCK_KEYS, DELTAS, Part
 
 # First Δt, entries, runs, and the bytes per case, per high part, per low part and per ordinal.
 _HEADER = struct.Struct("<QHHBBBB")
@@ -55,10 +56,14 @@ class Entries(NamedTuple):
 def pack_blocks(database: str, sources: Array, targets: Array, counts: Array, entries: Entries, capacity: int) -> Part:
     """Cut sorted entries into blocks. Pair (`sources[k]`, `targets[k]`) has the next `counts[k]` entries."""
     deltas, cases, ordinals = entries
-    blocks_per_pair = -(-counts // capacity)
+    # A deadline reads only the end of a projection. A short last block fits in the page that the cursor is on anyway.
+    short = 0 if database == DELTAS else min(2 * isqrt(capacity), capacity)
+    bulk = counts - short * (counts > short)
+    blocks_per_pair = -(-bulk // capacity) + (bulk < counts)
     pair = owners(blocks_per_pair)
     number = spread(np.zeros_like(counts), blocks_per_pair)
-    sizes = np.minimum(counts[pair] - number * capacity, capacity)
+    sizes = np.minimum(bulk[pair] - number * capacity, capacity)
+    sizes[sizes <= 0] = short
     ends = np.cumsum(sizes)
     starts = ends - sizes
     first, last = deltas[starts], deltas[ends - 1]

@@ -11,6 +11,7 @@ import numpy as np
 from zlib_ng.zlib_ng import crc32
 
 from tcindex.errors import DamageError
+from tcindex.model.arrays import Array
 from tcindex.store import layout
 from tcindex.store.layout import ITEM_KEY, NUMBER_KEY, Part, seal, split_keys, unseal
 
@@ -18,7 +19,9 @@ from tcindex.store.layout import ITEM_KEY, NUMBER_KEY, Part, seal, split_keys, u
 _HEADER = struct.Struct("<BBI")
 _ONE_BY_ONE = 0x80
 """Added to the sub-database where the keys are followed by a checksum for each value."""
-_ITEMS_PER_DATABASE = 1 << 24
+_FIRST_FINAL_ITEM = 1 << 24
+WHOLE_PART = -1
+"""Stands for the checksum of a value that format 1 lists with one for all its part."""
 CHECKSUM = np.dtype("<u4")
 
 
@@ -36,41 +39,65 @@ class Manifest(NamedTuple):
     def keys(self) -> list[bytes]:
         return split_keys(self.packed_keys, self.key_size)
 
+    @property
+    def each_checksum(self) -> Array:
+        if isinstance(self.checksums, bytes):
+            return np.frombuffer(self.checksums, CHECKSUM)
+        return np.full(len(self.packed_keys) // self.key_size, WHOLE_PART)
 
-def put_parts(txn: Any, databases: dict[str, Any], segment: int, ordinal: int, parts: list[Part]) -> None:
-    """Store some parts of one sub-database under one manifest. `ordinal` tells it from the segment's other ones."""
-    database, size = parts[0].database, parts[0].keys.itemsize
-    keys, values = b"".join(part.key_bytes(segment) for part in parts), [own for part in parts for own in part.values]
-    txn.cursor(databases[database]).putmulti(zip(split_keys(keys, size), values, strict=True))
-    order = np.argsort(listed := np.frombuffer(keys, f"S{size}"), kind="stable")
-    checksums = np.array([checksum for part in parts for checksum in part.checksums], CHECKSUM)
-    header = _HEADER.pack(layout.SEGMENT_DATABASES.index(database) | _ONE_BY_ONE, size, len(values))
-    record = seal(header + listed[order].tobytes() + checksums[order].tobytes())
-    txn.put(ITEM_KEY.pack(segment, _first_item(database) + ordinal), record, db=databases[layout.MANIFESTS])
+
+def put_part(txn: Any, databases: dict[str, Any], segment: int, part: Part) -> Manifest:
+    """Store a part's records, and return the manifest that lists them."""
+    keys, size = part.key_bytes(segment), part.keys.itemsize
+    txn.cursor(databases[part.database]).putmulti(zip(split_keys(keys, size), part.values, strict=True))
+    return Manifest(segment, part.database, size, keys, np.array(part.checksums, CHECKSUM).tobytes())
+
+
+def put_interim(txn: Any, databases: dict[str, Any], ordinal: int, manifest: Manifest) -> None:
+    """Store the manifest of one part, by which the next writer can delete it if its segment is never published."""
+    _put(txn, databases, ordinal, manifest)
+
+
+def put_final(txn: Any, databases: dict[str, Any], segment: int, unstored: list[Manifest]) -> None:
+    """Replace a segment's interim manifests, and those not yet stored, by one for each sub-database."""
+    interim = [(key, parse_manifest(stored, segment)) for key, stored in _stored(txn, databases, segment)]
+    for key, _ in interim:
+        txn.delete(key, db=databases[layout.MANIFESTS])
+    every = [*(manifest for _, manifest in interim), *unstored]
+    for database in dict.fromkeys(manifest.database for manifest in every):
+        own, size = [manifest for manifest in every if manifest.database == database], layout.key_size(database)
+        keys = np.frombuffer(b"".join(manifest.packed_keys for manifest in own), f"S{size}")
+        checksums, order = np.concatenate([manifest.each_checksum for manifest in own]), np.argsort(keys, kind="stable")
+        merged = Manifest(segment, database, size, keys[order].tobytes(), checksums[order].astype(CHECKSUM).tobytes())
+        _put(txn, databases, _final_item(database), merged)
+
+
+def _put(txn: Any, databases: dict[str, Any], item: int, manifest: Manifest) -> None:
+    segment, database, size, keys, checksums = manifest
+    assert isinstance(checksums, bytes)
+    header = _HEADER.pack(layout.SEGMENT_DATABASES.index(database) | _ONE_BY_ONE, size, len(keys) // size)
+    txn.put(ITEM_KEY.pack(segment, item), seal(header + keys + checksums), db=databases[layout.MANIFESTS])
 
 
 def manifests_of(txn: Any, databases: dict[str, Any], segment: int, database: str) -> list[Manifest]:
-    """Return a segment's manifests for one sub-database."""
-    first, place = _first_item(database), layout.SEGMENT_DATABASES.index(database)
-    found = _stored(txn, databases, segment, first, first + _ITEMS_PER_DATABASE)
-    # Earlier formats number the manifests of all sub-databases together, from 0.
-    found = found or [
-        own for own in _stored(txn, databases, segment, 0, _ITEMS_PER_DATABASE) if _place(own[1]) == place
-    ]
-    return [parse_manifest(stored, segment) for _, stored in found]
+    """Return a published segment's manifests for one sub-database."""
+    if (final := txn.get(ITEM_KEY.pack(segment, _final_item(database)), db=databases[layout.MANIFESTS])) is not None:
+        return [parse_manifest(final, segment)]
+    # Earlier formats keep the interim ones.
+    place = layout.SEGMENT_DATABASES.index(database)
+    interim = _stored(txn, databases, segment, end=_FIRST_FINAL_ITEM)
+    return [parse_manifest(stored, segment) for _, stored in interim if _place(stored) == place]
 
 
-def _first_item(database: str) -> int:
-    return (layout.SEGMENT_DATABASES.index(database) + 1) * _ITEMS_PER_DATABASE
+def _final_item(database: str) -> int:
+    return _FIRST_FINAL_ITEM + layout.SEGMENT_DATABASES.index(database)
 
 
-def _stored(
-    txn: Any, databases: dict[str, Any], segment: int, first: int = 0, end: int = 0xFFFFFFFF
-) -> list[tuple[bytes, Any]]:
-    """Return the keys and the values of a segment's manifests with item numbers in a range."""
+def _stored(txn: Any, databases: dict[str, Any], segment: int, end: int = 0xFFFFFFFF) -> list[tuple[bytes, Any]]:
+    """Return the keys and the values of a segment's manifests, up to an item number."""
     cursor, stop = txn.cursor(databases[layout.MANIFESTS]), ITEM_KEY.pack(segment, end)
     found = []
-    for key in cursor.iternext(values=False) if cursor.set_range(ITEM_KEY.pack(segment, first)) else ():
+    for key in cursor.iternext(values=False) if cursor.set_range(ITEM_KEY.pack(segment, 0)) else ():
         if bytes(key) >= stop:
             break
         found.append((bytes(key), cursor.value()))

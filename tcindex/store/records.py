@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import struct
 import threading
+from bisect import bisect_left
 from collections.abc import Collection
 from dataclasses import dataclass, field
 from itertools import chain
@@ -13,37 +14,46 @@ import numpy as np
 from zlib_ng.zlib_ng import crc32
 
 from tcindex.errors import DamageError
-from tcindex.model.arrays import Array, owners
+from tcindex.model.arrays import Array
 from tcindex.store import layout, manifests
-from tcindex.store.manifests import Manifest
+from tcindex.store.manifests import WHOLE_PART, Manifest
 
-_PAIR_BYTES = 8
+_PREFIX_BYTES = 8
 # A key as its pair, its last Δt if it has one, and its segment.
 _KEY_FIELDS = {layout.BLOCK_KEY.size: struct.Struct(">8sQ4xQ4x"), layout.PAIR_KEY.size: struct.Struct(">8s0sQ")}
-_WHOLE_PART = -1
 
-Record = tuple[Any, Any, int]
-"""A record as its last Δt, its value, and its place in the listing."""
+Record = tuple[Any, Any, bytes]
+"""A record as its last Δt, its value and its key."""
 
 
 class _Listing:
-    """Holds the keys that all segments list for one sub-database, in order, with the checksums of their values."""
+    """Holds the keys that all segments list for one sub-database, with the checksums of their values.
+
+    Keys are grouped by their first bytes, which are a pair or a segment. Only a group that is asked for is sorted.
+    """
 
     def __init__(self, parts: list[Manifest], key_size: int) -> None:
         self.parts = parts
-        keys = np.frombuffer(b"".join([part.packed_keys for part in parts]), f"S{key_size}")
-        counts = [len(part.packed_keys) // key_size for part in parts]
-        packed = [
-            own if isinstance(own := part.checksums, bytes) else bytes(4 * n)
-            for part, n in zip(parts, counts, strict=True)
-        ]
-        checksums = np.frombuffer(b"".join(packed), manifests.CHECKSUM).astype(np.int64)
-        self.part_of = owners(np.array(counts, np.int64))
-        checksums[np.array([isinstance(part.checksums, int) for part in parts], bool)[self.part_of]] = _WHOLE_PART
-        order = np.argsort(keys, kind="stable")
-        self.keys, self.part_of = keys[order], self.part_of[order]
-        self.checksums: list[int | None] = checksums[order].tolist()
-        """None once the value has been found sound."""
+        self.packed = b"".join([part.packed_keys for part in parts])
+        self._keys = np.frombuffer(self.packed, f"V{key_size}")
+        self._checksums = np.concatenate([np.zeros(0, manifests.CHECKSUM), *(part.each_checksum for part in parts)])
+        prefixes = np.frombuffer(self.packed, [("prefix", ">u8"), ("rest", f"V{key_size - _PREFIX_BYTES}")])["prefix"]
+        self._order = np.argsort(prefixes := prefixes.astype(np.uint64), kind="stable")
+        self._prefixes = prefixes.take(self._order).data
+        self._groups: dict[bytes, list[bytes]] = {}
+        self.untested: dict[bytes, int] = {}
+        """The checksum of each value, in the groups asked for, that has not been found sound."""
+
+    def group(self, prefix: bytes) -> list[bytes]:
+        """Return the keys that begin with these bytes, in order."""
+        if (keys := self._groups.get(prefix)) is None:
+            start = bisect_left(self._prefixes, number := int.from_bytes(prefix))
+            rows = self._order[start : bisect_left(self._prefixes, number + 1, start)]
+            keys = self._keys.take(rows).tolist()
+            self.untested.update(zip(keys, self._checksums.take(rows).tolist(), strict=True))
+            keys.sort()
+            self._groups[prefix] = keys
+        return keys
 
 
 @dataclass
@@ -69,10 +79,11 @@ class Records:
             raise DamageError(f"a record of segment {segment} is missing from {database}")
         if self._tested is None:
             return value
-        keys = self._listing(database).keys
-        if keys[(place := int(keys.searchsorted(key))) : place + 1].tobytes() != key:
+        keys = self._listing(database).group(key[:_PREFIX_BYTES])
+        if keys[(place := bisect_left(keys, key)) : place + 1] != [key]:
             raise DamageError(f"{database} has a record that no manifest lists")
-        return self.sound(database, [(0, value, place)])[0][1]
+        self.sound(database, [(0, value, key)])
+        return value
 
     def walk(self, database: str, start: bytes, high: int | None, segments: Collection[int]) -> dict[int, list[Record]]:
         """Return by segment the records of one pair from a key on, up to the first block that ends past Δt `high`.
@@ -80,19 +91,19 @@ class Records:
         Pass them through `sound` before use.
         """
         found: dict[int, list[Record]] = {}
-        met: list[Any] = []
-        pair, unfinished = start[:_PAIR_BYTES], set(segments)
+        met: list[bytes] = []
+        pair, unfinished = start[:_PREFIX_BYTES], set(segments)
         unpack = _KEY_FIELDS[layout.key_size(database)].unpack
         with self._turn:
             if (cursor := self._cursors.get(database)) is None:
                 cursor = self._cursors[database] = self._txn.cursor(self._databases[database])
-            first = int(self._listing(database).keys.searchsorted(start)) if self._tested else 0
-            for key, value in cursor if unfinished and cursor.set_range(start) else ():
+            # Fetching a value maps its pages, so only those that are wanted are fetched.
+            for key in map(bytes, cursor.iternext(values=False)) if unfinished and cursor.set_range(start) else ():
                 own, last, segment = unpack(key)
                 if own != pair:
                     break
                 if segment in unfinished:
-                    found.setdefault(segment, []).append((last, value, first + len(met)))
+                    found.setdefault(segment, []).append((last, cursor.value(), key))
                     if high is not None and last > high:
                         unfinished.remove(segment)
                 elif segment not in self._segments:
@@ -103,8 +114,9 @@ class Records:
                     break
         if self._tested:
             # A damaged key would derail the walk unseen.
-            listed = self._tested.listings[database].keys[first : first + len(met) + 1].tobytes()
-            if not listed.startswith(keys := b"".join(met)) or (unfinished and listed.startswith(pair, len(keys))):
+            listed = self._listing(database).group(pair)
+            first = bisect_left(listed, start)
+            if met != listed[first : None if unfinished else first + len(met)]:
                 raise DamageError(f"{database} does not have the records that its manifests list")
         return found
 
@@ -113,28 +125,36 @@ class Records:
             packed = b"".join(self._txn.cursor(self._databases[database]).iternext(values=False))
         keys = np.frombuffer(packed, layout.BLOCK_KEYS)
         keys = keys[np.isin(keys["segment"], list(self._segments))]
-        if self._tested and keys.tobytes() != self._listing(database).keys.tobytes():
-            raise DamageError(f"{database} does not have the records that its manifests list")
+        if self._tested:
+            listed = np.sort(np.frombuffer(self._listing(database).packed, f"S{keys.itemsize}"), kind="stable")
+            if keys.tobytes() != listed.tobytes():
+                raise DamageError(f"{database} does not have the records that its manifests list")
         return keys
 
     def sound(self, database: str, records: list[Record]) -> list[Record]:
+        """Return records that have been found to be listed, once their checksums have been tested."""
         if self._tested and records:
-            checksums = (listing := self._tested.listings[database]).checksums
-            for _, value, place in records:
-                if (expected := checksums[place]) == _WHOLE_PART:
-                    self._test_part(listing, int(listing.part_of[place]))
+            untested = self._tested.listings[database].untested
+            for _, value, key in records:
+                if (expected := untested.get(key)) == WHOLE_PART:
+                    self._test_part(database, key)
                 elif expected is not None and crc32(value) != expected:
                     raise DamageError(
-                        f"{database} of segment {listing.parts[listing.part_of[place]].segment} fails its checksum"
+                        f"{database} of segment {self._part_with(database, key).segment} fails its checksum"
                     )
-                checksums[place] = None
+                untested.pop(key, None)
         return records
 
-    def _test_part(self, listing: _Listing, part: int) -> None:
+    def _test_part(self, database: str, key: bytes) -> None:
+        listing, part = self._listing(database), self._part_with(database, key)
         with self._turn:
-            manifests.check_part(self._txn, self._databases, listing.parts[part])
-        for place in np.flatnonzero(listing.part_of == part).tolist():
-            listing.checksums[place] = None
+            manifests.check_part(self._txn, self._databases, part)
+        for own in part.keys:
+            listing.group(own[:_PREFIX_BYTES])
+            listing.untested.pop(own, None)
+
+    def _part_with(self, database: str, key: bytes) -> Manifest:
+        return next(part for part in self._listing(database).parts if key in part.packed_keys and key in part.keys)
 
     def _listing(self, database: str) -> _Listing:
         assert self._tested is not None

@@ -165,18 +165,16 @@ class Transaction:
             )
 
     def _write(self, batch: Batch, publish: bool) -> None:
-        # The fewer manifests there are, the sooner a reader has parsed them.
-        grouped: dict[tuple[int, str], tuple[int, list[Part]]] = {}
-        for number, ordinal, part in batch:
-            grouped.setdefault((number, part.database), (ordinal, []))[1].append(part)
-
         def change(txn: Any, databases: dict[str, Any]) -> None:
             for number in self._leftovers:
                 manifests.delete_segment(txn, databases, number)
-            for (number, _), (ordinal, parts) in grouped.items():
-                manifests.put_parts(txn, databases, number, ordinal, parts)
+            listed = [manifests.put_part(txn, databases, number, part) for number, _, part in batch]
             if not publish:
+                for (_, ordinal, _), manifest in zip(batch, listed, strict=True):
+                    manifests.put_interim(txn, databases, ordinal, manifest)
                 return
+            for number in self.catalog.segments.keys() - self.old_segments:
+                manifests.put_final(txn, databases, number, [own for own in listed if own.segment == number])
             for number in self._stored.segments.keys() - self.old_segments if self._stored else ():
                 manifests.delete_segment(txn, databases, number)
             for number, dead in self._dead.items():

@@ -13,7 +13,6 @@ from tcindex.engine.context import Context
 from tcindex.engine.scan.conditions import passing_codes
 from tcindex.engine.scan.traces import SegmentTraces
 from tcindex.errors import Note, listed, shown, suggestion
-from tcindex.model import tuning
 from tcindex.model.columns import AttributeColumn
 from tcindex.model.texts import as_number
 from tcindex.model.timing.times import as_instant, from_micros, local_text, to_micros
@@ -21,7 +20,7 @@ from tcindex.model.timing.written import NO_TIME, Times
 from tcindex.model.traces import TIMESTAMP
 from tcindex.rules.compiler.mentions import Mentions, mentions
 from tcindex.rules.compiler.plan import Node, nodes
-from tcindex.rules.language.conditions import ITEM_SEPARATOR, ORDERINGS, Comparison, Selector
+from tcindex.rules.language.conditions import ITEM_SEPARATOR, ORDERINGS, Comparison
 from tcindex.rules.language.formulas import Constant, Formula, Reading, Term
 
 _WATCHLIST = 20
@@ -191,8 +190,8 @@ def never_has(activities: tuple[str, ...], name: str, context: Context) -> bool:
     occurs = False
     for segment in context.segments.values():
         traces = SegmentTraces(context, segment)
-        at = traces.postings(Selector(activities)).at
-        if any(traces.field(name, some).present().any() for some in (at[: tuning.FIRST_LOOK], at)):
+        each = [events for events in map(traces.occurrences, activities) if events.count]
+        if any(traces.field(name, events).present().any() for events in each):
             return False
-        occurs = occurs or bool(len(at))
+        occurs = occurs or bool(each)
     return occurs and bool(stored(name, context))

@@ -17,9 +17,10 @@ from tcindex.engine.plan.delays import real_ticks
 from tcindex.engine.plan.steps import BoundsStep, SetStep
 from tcindex.engine.plan.verdicts import Evaluate, Join, Regroup, Test, VerdictStep
 from tcindex.model.timing.times import ENDLESS
+from tcindex.rules.compiler.compiling import link_to
 from tcindex.rules.compiler.plan import Clause, Combination, Node
 from tcindex.rules.language import keys
-from tcindex.rules.language.conditions import Selector
+from tcindex.rules.language.conditions import Comparison, Neighbour, Selector
 from tcindex.rules.language.lengths import Length
 from tcindex.rules.language.patterns import Check, Choice, Count, Holds, Link, SourceFirst, Substitute, can_wait
 from tcindex.store import layout
@@ -35,7 +36,21 @@ def plan_rule(rule: Node, context: Context, with_index: bool = True) -> VerdictS
     tests = [Test(variant, check) for variant in rule.variants for check in rule.pattern.checks]
     indexed = with_index and rule.indexed
     paths = [Planner(variant, context).path(check) if indexed else bounds.EveryCase() for variant, check in tests]
-    return Evaluate(rule, tests, paths)
+    passing = with_neighbour(rule.triggering[0], context) if indexed and len(rule.triggering) == 1 else None
+    return Evaluate(rule, tests, paths, passing and sets.CasesOf(passing, passing.side.activities[0]))
+
+
+def with_neighbour(side: Selector, context: Context) -> sets.WithNeighbour | None:
+    """Return the step that gives a side's events, if its condition is one neighbour that the waits alone decide."""
+    match side.activities, side.where and side.where.alternatives:
+        case [label], [[Comparison(neighbour=Neighbour() as neighbour) as test]] if context.asks_neighbour(test):
+            link, forward = link_to(neighbour), neighbour.forward
+            if link.plain and not link.low and (context.now is None or not forward):
+                pair = Pair.of(context, *(label, link.target.activities[0])[:: 1 if forward else -1])
+                if len(pair.segments) == len(context.segments):
+                    late = sets.LateTriggers(pair, forward, real_ticks(link.longest, link, context)[1])
+                    return sets.WithNeighbour(late, side, neighbour.wanted)
+    return None
 
 
 class Breaches(NamedTuple):
@@ -152,7 +167,9 @@ class Planner:
 
     def _counting(self, triggers: SetStep, side: Selector, by_limit: bool) -> SetStep:
         """Keep the events that pass their side's condition and, if asked, have this clause's limit."""
-        triggers = sets.Filter(triggers, side) if side.where else triggers
+        if side.where:
+            passing = with_neighbour(side, self._context)
+            triggers = sets.Among(triggers, passing) if passing else sets.Filter(triggers, side)
         return sets.WithLimit(triggers, side.activities[0], self._clause) if by_limit else triggers
 
     def _is_exact(self, link: Link) -> bool:

@@ -4,10 +4,20 @@ from __future__ import annotations
 
 from typing import Any, NamedTuple
 
-from tcindex.engine.casesets import NO_CASES, distinct_part, is_mask, joined, marked, numbers, restrict, without
+from tcindex.engine.casesets import (
+    NO_CASES,
+    as_mask,
+    distinct_part,
+    is_mask,
+    joined,
+    marked,
+    numbers,
+    restrict,
+    without,
+)
 from tcindex.engine.context import Context
 from tcindex.engine.evaluate.clocks import InstantClock
-from tcindex.engine.evaluate.limits import due_by_row, limited_by_row
+from tcindex.engine.evaluate.limits import due_by_row, limited_by_row, with_limit
 from tcindex.engine.evaluate.windows import Window
 from tcindex.engine.lookup.probes import Pair, waits_in
 from tcindex.engine.plan.steps import SetStep, step
@@ -247,10 +257,41 @@ class WithLimit(SetStep):
     def run(self, traces: SegmentTraces) -> Array:
         if not len(found := self.triggers.run(traces)):
             return found
-        events, limited = traces.occurrences(self.activity), limited_by_row(traces, self.variant, self.activity)
-        if is_mask(found):
-            return found & (limited if events.repeats else events.having(limited))
-        return found.compress(limited.take(events.rows(found)))
+        events, ids = traces.occurrences(self.activity), numbers(found) if is_mask(found) else found
+        if self.variant[keys.DUE]:
+            return ids.compress(limited_by_row(traces, self.variant, self.activity).take(events.rows(ids)))
+        return ids.compress(with_limit(traces, self.variant, events.positions(events.rows(ids))))
+
+
+@step
+class Among(SetStep):
+    """Keeps the triggers that are among some other events."""
+
+    triggers: SetStep
+    others: WithNeighbour
+
+    def run(self, traces: SegmentTraces) -> Array:
+        return restrict(self.triggers.run(traces), self.others.run(traces))
+
+
+@step
+class WithNeighbour(SetStep):
+    """Gives a mask of the events that have a neighbour in time, or of those that have none."""
+
+    late: LateTriggers
+    side: Selector
+    wanted: bool
+
+    def detail(self) -> str:
+        return str(self.side)
+
+    def run(self, traces: SegmentTraces) -> Array:
+        def find() -> Array:
+            events = traces.occurrences(self.side.activities[0])
+            late = as_mask(self.late.run(traces), events.size)
+            return events.every() & ~late if self.wanted else late
+
+        return traces.keep(("neighbour", self.side.activities), find, self.side.where)
 
 
 @step

@@ -16,7 +16,7 @@ from tcindex.engine.evaluate.clauses import Evaluation, evaluations
 from tcindex.engine.evaluate.limits import limited_by_row, triggers_in, with_limit
 from tcindex.engine.evaluate.scope import Scope
 from tcindex.engine.plan.scopes import applying, only, scope_of, triggered, triggers_by_row
-from tcindex.engine.plan.steps import Bounds, BoundsStep, Step, step
+from tcindex.engine.plan.steps import Bounds, BoundsStep, SetStep, Step, step
 from tcindex.engine.scan.traces import SegmentTraces
 from tcindex.model.arrays import Array
 from tcindex.rules.compiler.plan import Clause, Combination
@@ -78,6 +78,8 @@ class Evaluate(VerdictStep):
     clause: Clause
     tests: list[Test]
     paths: list[BoundsStep]
+    triggered: SetStep | None = None
+    """The cases with a trigger, where the index finds them sooner than a test of the rule's condition would."""
 
     def detail(self) -> str:
         return str(self.clause)
@@ -104,7 +106,10 @@ class Evaluate(VerdictStep):
         if clause.limit_attribute and job.among is None:
             limited = self._with_a_limit(traces, mask, job.cost)
             tested = tested if clause[keys.IF_MISSING] else limited
-        return Parts(flagged, without(pending, flagged, size), as_mask(tested, size) if clause.tests_some else None)
+        pending = without(pending, flagged, size)
+        if self.triggered and not clause.tests_some:
+            return Parts(flagged, pending, only(as_mask(self.triggered.run(traces), size), mask))
+        return Parts(flagged, pending, as_mask(tested, size) if clause.tests_some else None)
 
     def _with_a_limit(self, traces: SegmentTraces, mask: Array | None, cost: Cost) -> Array:
         """Return the cases with a trigger that has a limit, and count the triggers that have none."""

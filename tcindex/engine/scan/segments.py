@@ -26,7 +26,7 @@ _working: ContextVar[SegmentTraces | None] = ContextVar("working", default=None)
 def each_segment(
     context: Context, work: Callable[[SegmentTraces], T], numbers: Iterable[int] | None = None, rules: int = 0
 ) -> dict[int, T]:
-    """The results by segment number, in order. It can be cancelled between two segments.
+    """Return the results of some work by segment number, in order. It can be cancelled between two segments.
 
     A call from within the work on a segment shares what has been worked out about that one.
     """
@@ -50,7 +50,7 @@ def each_segment(
 
     large = len(numbers) > 1 and not outer and context.catalog.event_count >= tuning.THREADED_EVENTS
     head_start = rules * tuning.HEAD_START / 1e6
-    if large:
+    if len(numbers) > 1:
         # Once it has freed a block of this size, glibc reuses smaller ones in place of mapping fresh pages for each.
         np.empty(_LARGE_BLOCK, np.uint8)
     workers = range(1, min(_THREADS, len(numbers)) if large else 1)
@@ -82,6 +82,6 @@ def each_segment(
 
 
 def by_turns(context: Context, work: Callable[[SegmentTraces], T], numbers: list[int]) -> Iterator[T]:
-    """For results that keep their segment's arrays alive: only one for each core is made ahead."""
+    """Yield results that keep their segment's arrays alive, with only one for each core made ahead."""
     for start in range(0, len(numbers), _THREADS):
         yield from each_segment(context, work, numbers[start : start + _THREADS]).values()
