@@ -31,7 +31,7 @@ def distinct_part(numbers: Array, size: int) -> Array:
     """Return the set of some numbers that may repeat. It may reorder them in place."""
     if len(numbers) < 2:
         return numbers
-    return distinct(numbers) if len(numbers) * tuning.FEW_SUSPECTS < size else as_mask(numbers, size)
+    return distinct(numbers) if len(numbers) * tuning.FEW_CASES < size else as_mask(numbers, size)
 
 
 def as_mask(part: Array, size: int) -> Array:

@@ -15,6 +15,8 @@ from tcindex.rules.language.calendars import DAY_MINUTES, Opening
 
 _EPOCH_WEEKDAY = 3
 _CLOSED = -1
+_STRETCH_BITS = 26
+"""A stretch is 2²⁶ ms, or under 19 hours, since a shift is quicker than a division by the length of a day."""
 _LAST_DAY = LATEST // DAY
 
 
@@ -26,12 +28,12 @@ class Ticks:
         return instants // (self.unit_ms * 1000)
 
     def last_moment(self, readings: Array) -> Array:
-        """The last millisecond at which the scale shows no more than each reading."""
+        """Return the last millisecond at which the scale shows no more than each reading."""
         return ((readings + 1) * self.unit_ms - 1) * 1000
 
 
 class _LaidOut:
-    """A scale that needs a table. It lays out only the days that it is asked about, and grows from there."""
+    """Keeps the table that a scale needs. It lays out only the days that it is asked about, and grows from there."""
 
     def __init__(self, zone: tzinfo, opening: Opening | None) -> None:
         self._zone = (opening and opening.zone) or zone
@@ -56,11 +58,11 @@ class _LaidOut:
         return growing
 
     def _lay_out(self, before: range) -> None:
-        """Readings must stay comparable with those made while the table had only the days `before`."""
+        """Make the table. Readings must stay comparable with those made while it had only the days `before`."""
         raise NotImplementedError
 
     def _schedule(self, days: Array) -> Array:
-        """For each date, the weekday whose hours it has, 7 plus its place in the calendar's `dates`, or `_CLOSED`."""
+        """Return for each date the weekday whose hours it has, 7 plus its place among `dates`, or `_CLOSED`."""
         assert self.opening is not None
         week, weekdays = self.opening.week, (days + _EPOCH_WEEKDAY) % 7
         schedule = np.where(np.array(list(map(bool, week)))[weekdays], weekdays, _CLOSED)
@@ -79,7 +81,7 @@ class _LaidOut:
 
 
 class OpenTime(_LaidOut):
-    """Milliseconds inside a calendar's open hours."""
+    """Counts the milliseconds inside a calendar's open hours."""
 
     unit_ms = 1
 
@@ -101,7 +103,7 @@ class OpenTime(_LaidOut):
         return (self._starts[span] + readings - self._passed[span]) * 1000
 
     def real_millis(self, open_millis: int) -> tuple[int, int]:
-        """Within the days laid out, the least and the most real time in which so much open time passes.
+        """Return the least and the most real time in which so much open time passes, within the days laid out.
 
         It is least from some span's start, and most from some span's end.
         """
@@ -116,15 +118,15 @@ class OpenTime(_LaidOut):
         return max(open_millis, int(least.min())) if len(least) and open_millis else open_millis, max(most, open_millis)
 
     def _read(self, millis: Array) -> Array:
-        if len(millis) * tuning.DAYS_PER_INSTANT < len(self._days) or self._by_day is None:
+        if len(millis) * tuning.DAYS_PER_INSTANT < len(self._days) or self._by_stretch is None:
             return self._searched(millis)
-        day = millis // DAY_MS
-        day -= self._days.start
-        passed, starts, lengths = self._by_day
-        readings = passed.take(day)
-        for start, length in zip(starts, lengths, strict=True):
-            inside = millis - start.take(day)
-            readings += np.minimum(np.maximum(inside, 0, out=inside), length.take(day), out=inside)
+        first, shifts, starts, ends = self._by_stretch
+        stretch = millis >> _STRETCH_BITS
+        stretch -= first
+        readings = shifts.take(stretch)
+        for start, end in zip(starts, ends, strict=True):
+            inside = start.take(stretch)
+            readings += np.minimum(np.maximum(millis, inside, out=inside), end.take(stretch), out=inside)
         return readings
 
     def _searched(self, millis: Array) -> Array:
@@ -132,18 +134,22 @@ class OpenTime(_LaidOut):
         return self._passed[span] + np.minimum(millis - self._starts[span], self._lengths[span])
 
     @lazy
-    def _by_day(self) -> tuple[Array, Array, Array] | None:
-        """For each UTC day, the open time before its first span, and its spans. That spares a search per event."""
-        midnights = np.arange(self._days.start, self._days.stop + 1) * DAY_MS
-        first = np.searchsorted(self._starts + self._lengths, midnights[:-1], "right")
-        most = int((np.searchsorted(self._starts, midnights[1:]) - first).max())
-        spans = first + np.arange(most)[:, None]
-        tables = (
-            self._passed[first],
-            np.append(self._starts, 0).take(spans, mode="clip"),
-            np.append(self._lengths, 0).take(spans, mode="clip"),
+    def _by_stretch(self) -> tuple[int, Array, Array, Array] | None:
+        """Return tables that spare a search for each instant, with the number of their first stretch of time.
+
+        An instant's reading is its stretch's shift, plus the instant clipped to each of that stretch's spans.
+        """
+        first, last = (day * DAY_MS >> _STRETCH_BITS for day in (self._days.start, self._days.stop))
+        edges, ends = np.arange(first, last + 2) << _STRETCH_BITS, self._starts + self._lengths
+        earliest = np.searchsorted(ends, edges[:-1], "right")
+        most = int((np.searchsorted(self._starts, edges[1:]) - earliest).max())
+        spans = earliest + np.arange(most)[:, None]
+        starts, ends = (np.append(own, 0).take(spans, mode="clip") for own in (self._starts, ends))
+        return (
+            (first, self._passed[earliest] - starts.sum(axis=0), starts, ends)
+            if most <= tuning.SPANS_IN_A_TABLE
+            else None
         )
-        return tables if most <= tuning.SPANS_IN_A_TABLE else None
 
     def _lay_out(self, before: range) -> None:
         anchor = np.array(before[:1], np.int64) * DAY_MS
@@ -156,10 +162,10 @@ class OpenTime(_LaidOut):
         self._lengths = ends - self._starts
         self._passed = offsets_of(self._lengths)
         self._passed += shown - self._searched(anchor).sum()
-        vars(self).pop("_by_day", None)
+        vars(self).pop("_by_stretch", None)
 
     def _spans(self) -> tuple[Array, Array]:
-        """Starts and ends in milliseconds. A span may open on the day before, in a zone that is a day behind."""
+        """Return the spans' starts and ends in milliseconds. In a zone a day behind, one may open the day before."""
         assert self.opening is not None
         days = np.arange(self._days.start - 3, self._days.stop + 3)
         weekdays = self._schedule(days)
@@ -174,27 +180,27 @@ class OpenTime(_LaidOut):
 
 
 class Dates(_LaidOut):
-    """Dates in a zone. With a calendar only its open dates count, and a closed one counts as the next open one."""
+    """Counts dates in a zone. With a calendar only open dates count, and a closed one counts as the next open one."""
 
     unit_ms = DAY_MS
 
     @lazy
     def every_date(self) -> Dates:
-        """The same zone's dates, closed ones too."""
+        """Return the same zone's dates, closed ones too."""
         return Dates(self._zone, None)
 
     def read(self, instants: Array) -> Array:
         return self.counted(self.days(instants))
 
     def days(self, instants: Array) -> Array:
-        """The local date of each instant, in days since the epoch."""
+        """Return the local date of each instant, in days since the epoch."""
         if not len(instants):
             return instants
         self.cover(instants)
         return self._offsets.local(instants) // DAY
 
     def midnight(self, days: Array) -> Array:
-        """The instant at which each of these dates starts."""
+        """Return the instant at which each of these dates starts."""
         if not len(days):
             return days
         self.cover(days * DAY)
@@ -207,7 +213,7 @@ class Dates(_LaidOut):
         return self._open_before[days - self._days.start]
 
     def day_of(self, readings: Array) -> Array:
-        """The open date that has each reading."""
+        """Return the open date that has each reading."""
         if self.opening is None or not len(readings):
             return readings
         while readings.max() >= self._open_before[-1] and self._grow():
@@ -218,7 +224,7 @@ class Dates(_LaidOut):
         return self.midnight(np.minimum(self.day_of(readings), _LAST_DAY) + 1) - 1000
 
     def real_millis(self, days: int, months: int) -> tuple[int, int]:
-        """Within the days laid out, the least and the most real time from a midnight to so many months or dates on."""
+        """Return the least and the most real time from a midnight that is laid out to so many months or dates on."""
         fewest, most = (28 * months, 31 * months) if months else (days, days)
         if self.opening is not None:
             before, counted = self._open_before, days * (not months)

@@ -12,14 +12,14 @@ Array = NDArray[Any]
 
 
 def offsets_of(counts: Array) -> Array:
-    """Where each group starts, and after them the total."""
+    """Return where each group starts, and after them the total."""
     offsets = np.zeros(len(counts) + 1, np.int64)
     np.cumsum(counts, out=offsets[1:])
     return offsets
 
 
 def spread(starts: Array, counts: Array) -> Array:
-    """The ranges `start .. start + count`, one after another."""
+    """Return the ranges `start .. start + count`, one after another."""
     offsets = offsets_of(counts)
     positions = np.repeat(starts - offsets[:-1], counts)
     positions += np.arange(len(positions))
@@ -27,19 +27,19 @@ def spread(starts: Array, counts: Array) -> Array:
 
 
 def owners(counts: Array) -> Array:
-    """For each member of consecutive groups, the number of its group."""
+    """Return for each member of consecutive groups the number of its group."""
     return np.repeat(np.arange(len(counts)), counts)
 
 
 def changes(values: Array) -> Array:
-    """True where a value differs from the one before it, and at the start."""
+    """Return a mask of the values that differ from the one before, and of the first."""
     changed = np.ones(len(values), bool)
     np.not_equal(values[1:], values[:-1], out=changed[1:])
     return changed
 
 
 def distinct(values: Array) -> Array:
-    """It sorts `values` in place."""
+    """Return the distinct values in order. It sorts `values` in place."""
     values.sort()
     return values.compress(changes(values))
 
@@ -49,25 +49,28 @@ def unsigned_for(largest: int) -> np.dtype[Any]:
 
 
 def narrowed(values: Array) -> Array:
-    """Non-negative integers in the smallest type that holds them."""
+    """Return non-negative integers in the smallest type that holds them."""
     return values.astype(unsigned_for(int(values.max(initial=0))), copy=False)
 
 
 def bisect_ranges(values: Callable[[Array], Array], low: Array, high: Array, targets: Array) -> Array:
-    """For each range `low .. high`, whose values ascend, the first position whose value is at least its target."""
-    low, high = low.copy(), high.copy()
-    active = np.flatnonzero(low < high)
-    while len(active):
-        middle = (low[active] + high[active]) >> 1
-        below = values(middle) < targets[active]
-        low[active[below]] = middle[below] + 1
-        high[active[~below]] = middle[~below]
-        active = active[low[active] < high[active]]
-    return low
+    """Return for each range `low .. high`, whose values ascend, the first position with at least its target."""
+    found, rows = low.copy(), np.flatnonzero(low < high)
+    low, counts, targets = low.take(rows), (high - low).take(rows), targets.take(rows)
+    while len(rows):
+        half = counts >> 1
+        below = values(low + half) < targets
+        # Arithmetic, since choosing by a mask that is true at random takes several times as long.
+        low += (half + 1) * below
+        counts = (counts - below) >> 1
+        if len(going := np.flatnonzero(counts > 0)) < len(rows):
+            found[rows] = low
+            rows, low, counts, targets = (column.take(going) for column in (rows, low, counts, targets))
+    return found
 
 
 def stable_order(values: Array) -> Array:
-    """The order that sorts integers and keeps equal ones as they are."""
+    """Return the order that sorts integers and keeps equal ones as they are."""
     if not len(values):
         return np.zeros(0, np.int64)
     keys, bits = values - values.min(), len(values).bit_length()
@@ -81,7 +84,7 @@ def stable_order(values: Array) -> Array:
 
 
 def range_sums(values: Array, start: Array, end: Array) -> Array:
-    """The sum of each `values[start:end]`, or NaN if it has one.
+    """Return the sum of each `values[start:end]`, or NaN if it has one.
 
     A running total of floats would let a large sum in one range blur the cents of the next. So each value is split
     into parts on ever finer grids, and the running totals of those are exact.

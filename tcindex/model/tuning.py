@@ -39,7 +39,7 @@ HEAD_START = 900
 ARENA_FROM = 100_000
 """From so many bytes on, a check's answers are moved into memory that is taken in large chunks."""
 
-SHARE_READ = 2
+SHARE_READ = 1
 """Once a clock has been read at one in so many of a segment's events, it is read at all, and the rules share that."""
 
 JOIN_GROUPS = 1
@@ -86,7 +86,7 @@ SPARE_DAYS = 366
 
 SPANS_IN_A_TABLE = 3
 DAYS_PER_INSTANT = 4
-"""Open time is read from a table by day, unless a day has more spans, or there are more days for each instant."""
+"""Open time is read from a table, unless some 19 hours have more spans, or there are more days for each instant."""
 
 DATES_PER_DAY = 2
 """With more dates than this for each day of their range, the calendar is asked about the range."""

@@ -70,10 +70,10 @@ class Scan:
         if len(parts) < 2:
             return parts[0] if parts else _NO_ENTRIES
         deltas, cases, ordinals = zip(*parts, strict=True)
-        if all(own is None for own in ordinals):
-            return Entries(np.concatenate(deltas), np.concatenate(cases), None)
-        filled = [np.zeros(len(part.cases), np.uint8) if part.ordinals is None else part.ordinals for part in parts]
-        return Entries(np.concatenate(deltas), np.concatenate(cases), np.concatenate(filled))
+        joined = None
+        if any(own is not None for own in ordinals):
+            joined = np.concatenate([np.zeros(len(own), np.uint8) if nth is None else nth for _, own, nth in parts])
+        return Entries(np.concatenate(deltas) if with_deltas else NO_DELTAS, np.concatenate(cases), joined)
 
     def by_block(self, segment: int, backwards: bool = False) -> Iterator[Entries]:
         """Yield a segment's entries a block at a time. They are in order unless both lists of waits are read."""

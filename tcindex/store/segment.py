@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from tcindex.model.arrays import Array, changes, narrowed, offsets_of, spread, stable_order, unsigned_for
+from tcindex.model.arrays import Array, narrowed, offsets_of, spread, stable_order, unsigned_for
 from tcindex.model.columns import AttributeColumn, Column
 from tcindex.model.days import DayCounts
 from tcindex.model.lazy import lazy
@@ -36,7 +36,7 @@ def column_parts(traces: Traces, runs: Runs, row_groups: list[int]) -> list[Part
         _part(layout.ATTRIBUTES, _attribute_items(traces, runs, row_groups)),
         _part(layout.POSTINGS, zip(runs.ids.tolist(), map(pack_array, postings), strict=True)),
         _part(layout.OCCURRENCES, zip(runs.ids.tolist(), cases, strict=True)),
-        _part(layout.OCCURRENCES, _last_row_items(runs)),
+        _part(layout.OCCURRENCES, _repeat_items(traces, runs)),
     ]
 
 
@@ -64,10 +64,11 @@ def _attribute_items(traces: Traces, runs: Runs, row_groups: list[int]) -> Itera
         yield from group_records(narrowed(attribute.codes).take(runs.events), first, row_groups)
 
 
-def _last_row_items(runs: Runs) -> Iterator[tuple[int, bytes]]:
+def _repeat_items(traces: Traces, runs: Runs) -> Iterator[tuple[int, bytes]]:
+    case_type = unsigned_for(len(traces.labels) - 1)
     for activity, (first, end) in zip(runs.ids.tolist(), pairwise(runs.bounds.tolist()), strict=True):
-        if (rows := int(runs.starts[end] - runs.starts[first])) > end - first:
-            yield layout.REPEATS | activity, pack_cases(runs.starts[first + 1 : end + 1] - runs.starts[first] - 1, rows)
+        if (lengths := np.diff(runs.starts[first : end + 1])).max() > 1:
+            yield layout.REPEATS | activity, pack_array(runs.case[first:end].astype(case_type).repeat(lengths))
 
 
 def _part(database: str, items: _Items) -> Part:
@@ -167,12 +168,11 @@ class Segment:
             return np.zeros(self.size, bool)
         return _mask(self._records.item(layout.OCCURRENCES, self.number, activity), self.size)
 
-    def last_rows(self, activity: int) -> Array:
-        """Return a mask over the events of an activity that repeats, of those that are the last in their case."""
+    def cases_by_row(self, activity: int) -> Array:
+        """Return the case of each event of an activity that repeats, in a narrow type."""
         if self.info.is_outdated:
-            return np.roll(changes(self.case_of.take(self.postings(activity))), -1)
-        record = self._records.item(layout.OCCURRENCES, self.number, layout.REPEATS | activity)
-        return _mask(record, self.event_count(activity))
+            return self.case_of.take(self.postings(activity))
+        return self._array(layout.OCCURRENCES, layout.REPEATS | activity)
 
     def find(self, labels: Texts, hashes: Array, places: Array) -> tuple[Array, Array]:
         """Return which labels are live here, and their case numbers, ascending. Those at `places` have the `hashes`."""

@@ -21,6 +21,7 @@ import numpy as np
 from tcindex.engine.evaluate.scope import Scope
 from tcindex.engine.evaluate.windows import Bound
 from tcindex.engine.scan.selections import Events, Postings
+from tcindex.model import tuning
 from tcindex.model.arrays import Array, bisect_ranges
 from tcindex.model.lazy import lazy
 from tcindex.model.traces import NONE
@@ -105,7 +106,11 @@ class Candidates:
 
     def _first_past(self, bound: Bound, start: Array, end: Array, margin: int) -> Array:
         theirs, ours = (bound.clock.read, bound.threshold)[:: 1 if self.forward else -1]
-        return bisect_ranges(lambda rows: theirs(self.at.take(rows)), start, end, ours(self.triggers.at) + margin)
+        targets = ours(self.triggers.at) + margin
+        # Bisection reads the clock several times for each trigger.
+        if 3 * len(start) * tuning.SHARE_READ >= len(self.at):
+            return bisect_ranges(theirs(self.at).take, start, end, targets)
+        return bisect_ranges(lambda rows: theirs(self.at.take(rows)), start, end, targets)
 
     def _group(self, partners: Array) -> None:
         clause, split = self.scope.clause, len(self.triggers.at)

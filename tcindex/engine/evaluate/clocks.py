@@ -10,10 +10,12 @@ import numpy as np
 from tcindex.engine.context import Context
 from tcindex.engine.scales import Dates, Scale, Ticks
 from tcindex.engine.scan.operands import NEVER
+from tcindex.engine.scan.selections import Postings
 from tcindex.engine.scan.traces import SegmentTraces, TraceSet
-from tcindex.model.arrays import Array, bisect_ranges, changes
+from tcindex.model.arrays import Array, bisect_ranges, changes, offsets_of, spread
 from tcindex.model.timing.periods import first_days, period_numbers
 from tcindex.model.timing.times import LATEST
+from tcindex.model.traces import NONE
 from tcindex.rules.compiler.plan import Clause
 from tcindex.rules.language import keys
 from tcindex.rules.language.conditions import Condition, Selector
@@ -69,40 +71,60 @@ class InstantClock(Clock):
         return self.scale.read(at)
 
 
-def clock_of(traces: TraceSet, clause: Clause, events: Array | None) -> Clock:
-    """Return a rule's clock. A paused one is asked only about these events, which make whole traces. None is all."""
+def clock_of(traces: TraceSet, clause: Clause) -> Clock:
     scale = traces.context.scale(clause)
-    return PausedClock(traces, scale, clause, events) if clause[keys.PAUSED_BY] else Clock(traces, scale, clause.period)
+    return PausedClock(traces, scale, clause) if clause[keys.PAUSED_BY] else Clock(traces, scale, clause.period)
 
 
-class _Running(NamedTuple):
-    readings: Array
-    paused: Array
-    """For each event, whether the clock stands still after it."""
+class _Pauses(NamedTuple):
+    """Lists the pauses of some traces in order. Row 0 stands for the time before the first."""
+
+    starts: Postings
+    """The event that begins each, without row 0."""
+    ends: Array
+    """The event that ends it, or the position after its trace."""
+    shown: Array
+    """The clock's reading while it lasts."""
+    lost: Array
+    """What it and all before it took from the scale. Only readings within one trace are ever compared."""
 
 
 class PausedClock(Clock):
     """Leaves out the time from an event that pauses it to the next that resumes it."""
 
-    def __init__(self, traces: TraceSet, scale: Scale, clause: Clause, events: Array | None) -> None:
+    def __init__(self, traces: TraceSet, scale: Scale, clause: Clause) -> None:
         super().__init__(traces, scale)
-        pause, resume = clause[keys.PAUSED_BY], clause[keys.RESUMED_BY]
+        pause = clause[keys.PAUSED_BY]
         assert pause is not None
-        self._events = None if events is None or traces.pays_off(clause.clock, 3 * len(events)) else events
-        run = partial(self._run, pause, resume, clause)
-        self._running = traces.keep(clause.clock, run, pause.where or pause) if self._events is None else run()
+        self._key, self._about = clause.clock, pause.where or pause
+        self._pauses = traces.keep(self._key, partial(self._find, pause, clause), self._about)
 
     def read(self, at: Array) -> Array:
-        return self._running.readings.take(self._rows(at))
+        # Reading one event costs several times its share of reading them all.
+        if self.traces.pays_off(self._key, 3 * len(at)):
+            return self.traces.keep(("readings", self._key), self._read_all, self._about).take(at)
+        starts, ends, shown, lost = self._pauses
+        rows = starts.before(at + 1)
+        return np.where(at < ends.take(rows), shown.take(rows), super().read(at) - lost.take(rows))
+
+    def _read_all(self) -> Array:
+        (starts, ends, shown, lost), times = self._pauses, self.traces.times.whole()
+        readings = self.scale.read(times) - lost.repeat(np.diff(starts.at, prepend=0, append=len(times)))
+        lengths = ends[1:] - starts.at
+        readings[spread(starts.at, lengths)] = shown[1:].repeat(lengths)
+        return readings
 
     def now(self, at: Array) -> Array:
         latest = self._latest(at)
         since = super().now(at) - self.scale.read(self.traces.times.take(latest))
-        return self.read(latest) + since * ~self._running.paused[self._rows(latest)]
+        return self.read(latest) + since * ~self._stands_after(latest)
 
     def last_moment(self, readings: Array, at: Array) -> Array:
         moments = super().last_moment(super().now(at) + np.maximum(readings - self.now(at), 0), at)
-        return np.where(self._running.paused[self._rows(self._latest(at))], NEVER, moments)
+        return np.where(self._stands_after(self._latest(at)), NEVER, moments)
+
+    def _stands_after(self, at: Array) -> Array:
+        return at < self._pauses.ends.take(self._pauses.starts.before(at + 1))
 
     def _latest(self, at: Array) -> Array:
         """Return the last event of each trace that is not after the moment of the check, else its first."""
@@ -110,27 +132,24 @@ class PausedClock(Clock):
         first, end = traces.starts[trace], traces.starts[trace + 1]
         return bisect_ranges(traces.times.take, first + 1, end, np.full(len(at), (traces.context.now or 0) + 1)) - 1
 
-    def _rows(self, at: Array) -> Array:
-        return at if self._events is None else self._events.searchsorted(at)
+    def _find(self, pause: Selector, clause: Clause) -> _Pauses:
+        traces, (at, trace) = self.traces, self.traces.select(pause)
+        resuming, beyond = self._resuming(pause, clause), traces.starts[1:].take(trace)
+        resuming = np.append(resuming.compress(np.append(at, NONE).take(at.searchsorted(resuming)) != resuming), NEVER)
+        ends = np.minimum(resuming.take(resuming.searchsorted(at)), beyond)
+        # An event that would pause a clock which stands already changes nothing.
+        at, ends, beyond = (column.compress(changes(ends)) for column in (at, ends, beyond))
+        began, ended = (self.scale.read(traces.times.take(own)) for own in (at, np.where(ends < beyond, ends, at)))
+        lost = offsets_of(ended - began)
+        return _Pauses(Postings(at, int(traces.starts[-1])), np.append(0, ends), np.append(0, began - lost[:-1]), lost)
 
-    def _run(self, pause: Selector, resume: Selector | None, clause: Clause) -> _Running:
-        traces, at = self.traces, self._events
-        first = traces.starts[:-1] if at is None else changes(traces.trace_of.take(at))
-        paused, deciding = traces.selected(pause, at), None
-        if resume is not None:
-            deciding = paused | traces.selected(resume, at)
-        elif pause.where is not None and not blank_resumes(clause, traces.context):
-            deciding = traces.having(pause.where, at)
-        if deciding is not None:
-            # Every other event leaves the clock as it finds it.
-            deciding[first] = True
-            paused = np.repeat(paused[deciding], np.diff(np.flatnonzero(deciding), append=len(paused)))
-        base = self.scale.read(traces.times.whole() if at is None else traces.times.take(at))
-        steps = np.empty_like(base)
-        np.subtract(base[1:], base[:-1], out=steps[1:])
-        steps[1:] *= ~paused[:-1]
-        steps[first] = 0
-        return _Running(np.cumsum(steps, out=steps), paused)
+    def _resuming(self, pause: Selector, clause: Clause) -> Array:
+        """Return the positions at which a clock that stands would run again, unless the event pauses it too."""
+        if resume := clause[keys.RESUMED_BY]:
+            return self.traces.postings(resume).at
+        if pause.where is not None and not blank_resumes(clause, self.traces.context):
+            return np.flatnonzero(self.traces.having(pause.where))
+        return self.traces.postings(pause).at + 1
 
 
 def blank_resumes(clause: Clause, context: Context) -> bool:

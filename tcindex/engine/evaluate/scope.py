@@ -13,7 +13,6 @@ from tcindex.model import tuning
 from tcindex.model.arrays import Array, spread
 from tcindex.model.lazy import lazy
 from tcindex.rules.compiler.plan import Clause
-from tcindex.rules.language import keys
 from tcindex.rules.language.conditions import Selector
 
 
@@ -25,9 +24,7 @@ class Scope:
         self.size = traces.size if chosen is None else size_of(chosen)
         self.chosen = None if self.size == traces.size else chosen
         self._few = self.chosen is not None and self.size * tuning.FEW_CASES < traces.size
-        paused = clause[keys.PAUSED_BY]
-        own = self.select(Selector()).at if self._few and paused else None
-        self.window = Window(clock_of(traces, clause, own), clause)
+        self.window = Window(clock_of(traces, clause), clause)
 
     @lazy
     def cases(self) -> Array:

@@ -42,6 +42,11 @@ class Citations:
         return self.scope.traces.case_ids(self.anchor)
 
     @lazy
+    def position(self) -> Array:
+        """Return where each anchor is in its own segment, which decides between equally severe rows."""
+        return self.scope.traces.positions(self.anchor)
+
+    @lazy
     def earlier(self) -> Array:
         """Return the earlier event of each row. Where one is missing, the anchor stands in for both."""
         return np.where(self.timed, self.scope.window.in_order(self.source, self.target)[0], self.anchor)
@@ -108,7 +113,7 @@ class Citations:
         ids = self.ids
         if (ids[1:] > ids[:-1]).all():
             return np.arange(len(ids))
-        order = np.lexsort((-self.severity, ids))
+        order = np.lexsort((self.position, -self.severity, ids))
         return order[changes(ids[order])]
 
     def deciding_event(self) -> Array:

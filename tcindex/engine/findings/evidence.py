@@ -31,7 +31,7 @@ _OPPOSITE: dict[Status, Status] = {"flagged": "passed", "pending": "pending", "p
 
 @dataclass(frozen=True)
 class Evidence:
-    """The worst breach in one case. An event that is missing is None, and so is what follows from it.
+    """Describes the worst breach in one case. An event that is missing is None, and so is what follows from it.
 
     `elapsed_ms` is Δt as the rule counts it: in whole ticks or dates, or in open or running time.
     `over_ms` is its distance from `limit_ms`.
@@ -54,12 +54,12 @@ _ABSENT = {name: NO_TIME if name.endswith("time") else NO_VALUE if name.endswith
 
 @dataclass(frozen=True)
 class EvidenceTable:
-    """The fields of `Evidence` as arrays. A missing time is NO_TIME, and missing milliseconds are NO_VALUE."""
+    """Holds the fields of `Evidence` as arrays. A missing time is NO_TIME, and missing milliseconds are NO_VALUE."""
 
     columns: dict[str, Array]
 
     def values(self, name: str) -> list[Any]:
-        """A column as Python values."""
+        """Return a column as Python values."""
         column = self.columns[name]
         if column.dtype == object:
             return column.tolist()
@@ -68,7 +68,7 @@ class EvidenceTable:
         return values.tolist()
 
     def plain(self, name: str) -> list[Any]:
-        """A column as JSON and CSV have it."""
+        """Return a column as JSON and CSV have it."""
         if not name.endswith("time"):
             return self.values(name)
         present, texts = self.columns[name] != NO_TIME, np.full(len(self.columns[name]), None, object)
@@ -84,7 +84,7 @@ class EvidenceTable:
 
 
 def citations(rule: Node, context: Context, cases: CaseSet, status: Status, misses: bool = True) -> Iterator[Citations]:
-    """What gives these cases their status. A case that triggers nothing may have no row."""
+    """Yield what gives these cases their status. A case that triggers nothing may have no row."""
     if rule.scoped:
         cases = intersection(cases, scope_of(rule, context, cases), context.segments)
     if isinstance(rule, Clause):
@@ -115,7 +115,7 @@ def with_status(rule: Node, context: Context, cases: CaseSet, status: Status) ->
 
 
 class Breaches:
-    """Some flagged cases of one rule, each with its worst row in every part of the rule that has one."""
+    """Holds some flagged cases of one rule, each with its worst row in every part of the rule that has one."""
 
     def __init__(self, rule: Node, context: Context, flagged: CaseSet) -> None:
         self._rule, self._context = rule, context
@@ -128,9 +128,18 @@ class Breaches:
             return np.concatenate([np.zeros(0, np.int64), *chosen])
 
         case, severity = np.searchsorted(self.ids, column("ids")), column("severity")
-        order = np.arange(len(case)) if (case[1:] > case[:-1]).all() else np.lexsort((-severity, case))
+        part, order = owners(np.array(list(map(len, worst)), np.int64)), np.arange(len(case))
+        if not (case[1:] > case[:-1]).all():
+            # A case may have rows of one check in several batches of regrouped traces, and only the worst is kept.
+            checks: dict[object, int] = {}
+            check = np.array([checks.setdefault((own.scope.clause, own.check), len(checks)) for own in self._parts])[
+                part
+            ]
+            order = np.lexsort((column("position"), -severity, check, case))
+            order = order[changes(case[order]) | changes(check[order])]
+            order = order[np.lexsort((-severity[order], case[order]))]
         # Case k has the rows `_starts[k] .. _starts[k + 1]` of these two, worst first.
-        self._part = owners(np.array(list(map(len, worst)), np.int64))[order]
+        self._part = part[order]
         self._row = np.concatenate([np.zeros(0, np.int64), *worst])[order]
         self._starts = np.searchsorted(case[order], np.arange(len(self.ids) + 1))
         heads = order[changes(case[order])]
@@ -138,21 +147,21 @@ class Breaches:
         self.severity[case[heads]] = severity[heads]
 
     def worst(self, limit: int | None = None, among: Array | None = None) -> Array:
-        """Places in `ids`, worst first."""
+        """Return places in `ids`, worst first."""
         return self._first(self.severity, limit, among)
 
     def oldest(self, limit: int | None, among: Array | None = None) -> Array:
         return self._first(-self.trigger_times(), limit, among)
 
     def trigger_times(self) -> Array:
-        """Of each case's worst breach, which is the oldest if they were never matched. ENDLESS if it has none."""
+        """Return when each case's worst breach was triggered, or ENDLESS. Of unmatched ones, that is the oldest."""
         times = np.full(len(self.ids), ENDLESS)
         for cited, rows in self._cited(np.arange(len(self.ids)), 0):
             times[rows] = cited.scope.traces.times.take(cited.anchor)
         return times
 
     def _first(self, ranks: Array, limit: int | None, among: Array | None) -> Array:
-        """The highest ranks first. Ties go by label."""
+        """Return the places with the highest ranks first. Ties go by label."""
         places = np.arange(len(self.ids)) if among is None else np.flatnonzero(among)
         if limit is not None and 0 < limit < len(places):
             places = places[ranks[places] >= np.partition(ranks[places], -limit)[-limit]]
@@ -178,7 +187,7 @@ class Breaches:
         return EvidenceTable(columns)
 
     def off_by(self, places: Array) -> list[str]:
-        """`over_ms` in the units of the rule's own clock, or nothing."""
+        """Return `over_ms` in the units of the rule's own clock, or nothing."""
         texts = np.full(len(places), "", object)
         for cited, rows in self._cited(places, 0):
             if cited.status != "passed":
@@ -188,7 +197,7 @@ class Breaches:
         return texts.tolist()
 
     def cited_events(self, places: Array) -> list[set[int]]:
-        """For each case, the positions in its segment of those of its own events that are cited."""
+        """Return for each case the positions in its segment of those of its own events that are cited."""
         found: list[set[int]] = [set() for _ in places]
         for rank in range(np.diff(self._starts)[places].max(initial=0)):
             for cited, rows in self._cited(places, rank):
@@ -199,7 +208,7 @@ class Breaches:
         return found
 
     def _cited(self, places: Array, rank: int) -> Iterator[tuple[Citations, Array]]:
-        """Part by part, the rows that are each case's worst, or its next worst; and whose they are."""
+        """Yield part by part the rows that are each case's worst, or its next worst, and whose they are."""
         rows = np.flatnonzero(self._starts[places] + rank < self._starts[places + 1])
         entries = self._starts[places[rows]] + rank
         for number in np.flatnonzero(np.bincount(self._part[entries])).tolist():
@@ -216,7 +225,7 @@ class Breaches:
         yield "over_ms", NO_VALUE if cited.status == "passed" else cited.over
 
     def _explain_passing(self, reasons: Array, chosen: Array) -> None:
-        """Under `not`, passing is what gets a case flagged."""
+        """Reword the reasons under `not`, where passing is what gets a case flagged."""
         if chosen.any():
             reasons[chosen & np.equal(reasons, np.array(None))] = "nothing in the case triggers that"
             subject = self._rule.parts[0] if is_negation(self._rule) else self._rule

@@ -184,7 +184,11 @@ def _joined(parts: list[Columns], by: str, context: Context, same: Callable[[str
     every = [value for part in parts for value in part.values]
     group = np.array([places.setdefault(value and same(value), len(places)) for value in every], np.int64)
     counts = (np.concatenate([group[:0], *(part[at] for part in parts)]) for at in (1, 2, 3))
-    values = [every[at] for at in np.unique(group, return_index=True)[1].tolist()]
+    values: list[str | None] = [None] * len(places)
+    for place, value in zip(group.tolist(), every, strict=True):
+        # The shortest spelling stands for all, whichever came first.
+        if value is not None and ((kept := values[place]) is None or (len(value), value) < (len(kept), kept)):
+            values[place] = value
     return Columns(values, *(np.bincount(group, own).astype(np.int64) for own in counts))
 
 

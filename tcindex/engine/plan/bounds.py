@@ -3,27 +3,33 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Collection
-from typing import Literal, NamedTuple
+from typing import Literal
 
 import numpy as np
 
-from tcindex.engine.casesets import NO_CASES, as_mask, is_mask, joined, numbers, restrict, size_of, without
+from tcindex.engine.casesets import NO_CASES, as_mask, joined, restrict, size_of, without
+from tcindex.engine.evaluate.clocks import clock_of
+from tcindex.engine.evaluate.windows import Window
 from tcindex.engine.plan.sets import still_open, window_on_instants
 from tcindex.engine.plan.steps import Bounds, BoundsStep, SetStep, step
+from tcindex.engine.scan.occurrences import Occurrences
 from tcindex.engine.scan.traces import SegmentTraces
 from tcindex.model import tuning
 from tcindex.model.arrays import Array
+from tcindex.model.columns import Column
+from tcindex.model.lazy import lazy
 from tcindex.model.texts import counted
 from tcindex.model.traces import NONE
 from tcindex.rules.compiler.plan import Clause
 from tcindex.rules.language.conditions import Selector
 
-Logic = Literal["either", "not", "neither", "both or neither"]
+Logic = Literal["either", "not", "neither", "both or neither", "only the first"]
 _LOGIC: dict[Logic, Callable[..., Array]] = {
     "either": np.logical_or,
     "not": np.logical_not,
     "neither": lambda one, other: ~(one | other),
     "both or neither": np.equal,
+    "only the first": np.greater,
 }
 
 
@@ -264,19 +270,38 @@ class Outermost(BoundsStep):
     source: Selector | None
     target: Selector
     clause: Clause
+    pausing: bool
 
     def run(self, traces: SegmentTraces) -> Bounds:
         sure, possible, _ = bounds = self.paired.run(traces)
         if not _worth_arrays(possible, traces):
             return bounds
-        cases, later = _as_numbers(possible), _outermost(traces, self.target, last=self.clause.longest is None)
-        if self.source is None:
-            cases, times = cases.compress(later.at.take(cases) != NONE), traces.first_times
+        later = _outermost(traces, self.target, last=self.clause.longest is None)
+        earlier = self.source and _outermost(traces, self.source, last=False)
+        ordered = later.at != NONE if earlier is None else (earlier.at != NONE) & (earlier.at < later.at)
+        cases = (as_mask(possible, traces.size) & ordered).nonzero()[0]
+        if self.pausing:
+            first = (traces.starts if earlier is None else earlier.at).take(cases).astype(np.intp)
+            fits = Window(clock_of(traces, self.clause), self.clause).fits(first, later.at.take(cases).astype(np.intp))
         else:
-            at, times = _outermost(traces, self.source, last=False)
-            cases = cases.compress(((first := at.take(cases)) != NONE) & (first < later.at.take(cases)))
-        fits = window_on_instants(traces, self.clause).fits(times.take(cases), later.times.take(cases))
+            times = traces.first_times if earlier is None else earlier.times
+            fits = window_on_instants(traces, self.clause).fits(times.take(cases), later.times.take(cases))
         return Bounds(joined(sure, cases.compress(fits), traces.size, disjoint=True))
+
+
+@step
+class TargetFirst(BoundsStep):
+    """Flags the cases in which a target comes before the first source, or without one."""
+
+    source: Selector
+    target: Selector
+
+    def detail(self) -> str:
+        return f"{self.target} before {self.source}"
+
+    def run(self, traces: SegmentTraces) -> Bounds:
+        source, target = (_outermost(traces, side, last=False).at for side in (self.source, self.target))
+        return Bounds((target != NONE) & ((source == NONE) | (target < source)))
 
 
 @step
@@ -304,11 +329,25 @@ class InOrder(BoundsStep):
         return Bounds(joined(sure, possible & ~ordered, traces.size), doubtful)
 
 
-class _Ends(NamedTuple):
-    """Gives an event for each case: its position or NONE, and its time."""
+class _Ends:
+    """Gives one event of an activity for each case that has one."""
 
-    at: Array
-    times: Array
+    def __init__(self, events: Occurrences, times: Column, cases: Array, rows: Array) -> None:
+        self._events, self._times, self._cases, self._rows = events, times, cases, rows
+
+    @lazy
+    def at(self) -> Array:
+        """Return its position in each case, or NONE."""
+        at = np.full(self._events.segment.size, NONE, np.int32)
+        at[self._cases] = self._events.postings.take(self._rows)
+        return at
+
+    @lazy
+    def times(self) -> Array:
+        """Return its time in each case. The others have any value."""
+        times = np.empty(self._events.segment.size, np.int64)
+        times[self._cases] = self._times.of(self._events).take(self._rows)
+        return times
 
 
 def _outermost(traces: SegmentTraces, side: Selector, last: bool) -> _Ends:
@@ -316,10 +355,7 @@ def _outermost(traces: SegmentTraces, side: Selector, last: bool) -> _Ends:
 
     def find() -> _Ends:
         events = traces.occurrences(side.activities[0])
-        if not events.count:
-            return _Ends(np.full(traces.size, NONE), np.zeros(traces.size, np.int64))
-        rows = events.outermost(None if side.where is None else traces.passes(side), last)
-        return _Ends(np.where(rows == NONE, NONE, events.positions(rows)), traces.times_of(events).take(rows))
+        return _Ends(events, traces.times, *events.outermost(None if side.where is None else traces.passes(side), last))
 
     return traces.keep(("outermost", side.activities, last), find, side.where)
 
@@ -327,10 +363,6 @@ def _outermost(traces: SegmentTraces, side: Selector, last: bool) -> _Ends:
 def _worth_arrays(possible: Array, traces: SegmentTraces) -> bool:
     """Return whether so many cases are in doubt that arrays over all cases are quicker than the evaluator."""
     return (count := size_of(possible)) > 0 and count * tuning.FEW_SUSPECTS >= traces.size
-
-
-def _as_numbers(part: Array) -> Array:
-    return numbers(part) if is_mask(part) else part.astype(np.intp)
 
 
 def _doubting(bounds: Bounds, mask: Array) -> Bounds:

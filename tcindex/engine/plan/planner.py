@@ -97,6 +97,8 @@ class Planner:
                 return bounds.EveryCase()
             case SourceFirst() if source == target:
                 return bounds.NoCase()
+            case SourceFirst() if (source.where or target.where) and len(source.activities + target.activities) == 2:
+                return self._guarded(bounds.TargetFirst(source, target), check)
             case SourceFirst() if not set(source.activities) & set(target.activities):
                 first = Planner(clause.only_sides, self._context)._required(Link("target", "earlier"))
                 return self._guarded(first, check)
@@ -132,26 +134,48 @@ class Planner:
         pair = None if link.direction == "either" else self._pair(clause.source, clause.target)
         if pair is None or (clause[keys.DUE] is not None and not (self._is_exact(link) and self._timeable)):
             return self._by_occurrence(link)
-        waiting = self._context.now is not None and forward
-        exact, label = self._is_exact(link), own.activities[0]
-        most, high = self._real(clause.longest)
-        path: BoundsStep
-        if own.where or clause.limit_varies or (exact and waiting) or (most < high and self._timeable):
-            sure, doubtful = self._late_triggers(pair, forward)
-            exact &= doubtful is None
-            if exact and waiting:
-                path = bounds.FlagOrWait(sure, label, clause)
-            else:
-                path = bounds.Flag(sets.CasesOf(sure, label), doubtful and sets.CasesOf(doubtful, label))
-        else:
-            band = sets.ScanCases(pair, waits_in(forward), most + 1, high, forward) if most < high else None
-            path = bounds.Flag(sets.LateCases(pair, forward, high), band)
-        if self._is_narrowed(link) or clause.low:
+        path, exact = self._by_nearest(pair, own, forward, self._is_exact(link))
+        if self._is_narrowed(link):
             path = bounds.FewerPartners(path, own, other, in_any_case=True)
-        elif other.where:
-            wide = sets.ScanCases(pair, layout.WIDEST, most + 1, ENDLESS) if clause.longest else None
-            path = bounds.InOrder(bounds.FewerPartners(path, own, other, in_any_case=False), wide, own, other, forward)
+        elif clause.low or other.where:
+            path = self._with_farther_partners(path, pair, link)
         return self._where_covered(pair, path if exact else self._guarded(path, link), link)
+
+    def _by_nearest(self, pair: Pair, own: Selector, forward: bool, exact: bool) -> tuple[BoundsStep, bool]:
+        """Flag the cases with a trigger whose nearest partner is late or missing, and say if that is still `exact`."""
+        clause, label = self._clause, own.activities[0]
+        waiting = exact and forward and self._context.now is not None
+        if own.where or clause.limit_varies or waiting:
+            sure, doubtful = self._late_triggers(pair, forward)
+            if waiting and not doubtful:
+                return bounds.FlagOrWait(sure, label, clause), True
+            return bounds.Flag(
+                sets.CasesOf(sure, label), doubtful and sets.CasesOf(doubtful, label)
+            ), exact and not doubtful
+        most, high = self._real(clause.longest)
+        late = sets.LateCases(pair, forward, high)
+        if most < high and self._timeable:
+            band = sets.ScanTriggers(pair, waits_in(forward), most + 1, high, forward, "all")
+            return bounds.Flag(sets.AndTimed(late, sets.OnClock(band, clause, fitting=False))), exact
+        return bounds.Flag(
+            late, sets.ScanCases(pair, waits_in(forward), most + 1, high) if most < high else None
+        ), exact
+
+    def _with_farther_partners(self, nearest: BoundsStep, pair: Pair, link: Link) -> BoundsStep:
+        """Allow for a nearest partner that comes too early or fails its condition, so that a farther one decides."""
+        clause, (own, other), forward = self._clause, self._sides(link), link.direction == "later"
+        path: BoundsStep = bounds.FewerPartners(nearest, own, other, in_any_case=bool(clause.low))
+        if not clause.low:
+            if not pair.repeating_in(not forward):
+                return path
+            wide = sets.ScanCases(pair, layout.WIDEST, self._real(clause.longest)[0] + 1, ENDLESS)
+            path = bounds.InOrder(path, wide if clause.longest else None, own, other, forward)
+        if len(repeating := pair.repeating_in(forward)) == len(pair.segments) or clause.limit_varies:
+            return path
+        # A case's only trigger has a match if any pair fits.
+        sides = [Selector(own.activities), other][:: 1 if forward else -1]
+        lone = bounds.Combine("only the first", [bounds.Flag(sets.Having(own)), self._paired(pair, sides[0], sides[1])])
+        return bounds.BySegment(repeating, path, lone, "repeated triggers") if repeating else lone
 
     def _late_triggers(self, pair: Pair, forward: bool) -> tuple[SetStep, SetStep | None]:
         """Return a step for the triggers whose nearest partner is late or missing, and one for any in doubt."""
@@ -230,12 +254,9 @@ class Planner:
             conditions = [other for other in [target if forward else source] if other and other.where]
         for side in conditions:
             path = bounds.Passing(path, side)
-        one_pair_decides = clause.longest is None or (source is None and not clause.low)
-        return (
-            bounds.Outermost(path, source, target, clause)
-            if conditions and one_pair_decides and not self._pausing
-            else path
-        )
+        if (conditions or self._pausing) and (clause.longest is None or (source is None and not clause.low)):
+            return bounds.Outermost(path, source, target, clause, self._pausing)
+        return path
 
     def _fitting(
         self,
@@ -264,8 +285,10 @@ class Planner:
 
         if not (doubtful and self._timeable):
             return bounds.Flag(cases_in(*sure), cases_in(*band) if doubtful else None)
-        certain, timed = (sets.ScanTriggers(pair, database, *own, forward, waits) for own in (sure, band))
-        return bounds.Flag(cases_of(sets.Union(certain, sets.OnClock(timed, self._clause, fitting=True), label)))
+        timed = sets.OnClock(sets.ScanTriggers(pair, database, *band, forward, waits), self._clause, fitting=True)
+        if not filtered:
+            return bounds.Flag(sets.AndTimed(cases_in(*sure), timed))
+        return bounds.Flag(cases_of(sets.Union(sets.ScanTriggers(pair, database, *sure, forward, waits), timed, label)))
 
     def _between(self, pair: Pair, low: int, high: int, exact: bool) -> BoundsStep:
         """Bound the cases with a pair in a range of D, which names an event only if its activity never repeats."""

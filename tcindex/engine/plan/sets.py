@@ -24,6 +24,7 @@ from tcindex.engine.plan.steps import SetStep, step
 from tcindex.engine.scan.occurrences import Occurrences
 from tcindex.engine.scan.operands import NO_TIME
 from tcindex.engine.scan.traces import SegmentTraces
+from tcindex.model import tuning
 from tcindex.model.arrays import Array
 from tcindex.model.timing.durations import format_duration
 from tcindex.model.timing.times import ENDLESS
@@ -86,9 +87,17 @@ class ScanTriggers(_Range):
     def run(self, traces: SegmentTraces) -> Array:
         return _ids(self._scan(traces.context), traces.occurrences(self.pair.trigger(self.forward)))
 
-    def waited(self, traces: SegmentTraces) -> Waited:
+    def waited(self, traces: SegmentTraces, but_in: Array = NO_CASES) -> Waited:
+        """Return the triggers with their waits, perhaps without those in some cases."""
         events = traces.occurrences(self.pair.trigger(self.forward))
         ticks, cases, ordinals = self._scan(traces.context).entries(traces.number)
+        if events.repeats and len(but_in) and events.are_many(len(cases)):
+            rows = (~as_mask(but_in, traces.size)).take(cases).nonzero()[0]
+            ticks, cases, ordinals = (
+                ticks.take(rows),
+                cases.take(rows),
+                None if ordinals is None else ordinals.take(rows),
+            )
         return Waited(events, events.ids(cases, ordinals) if len(cases) else NO_CASES, ticks)
 
 
@@ -177,8 +186,8 @@ class OnClock(SetStep):
     def detail(self) -> str:
         return "inside the window" if self.fitting else "late"
 
-    def run(self, traces: SegmentTraces) -> Array:
-        events, ids, ticks = self.scan.waited(traces)
+    def run(self, traces: SegmentTraces, but_in: Array = NO_CASES) -> Array:
+        events, ids, ticks = self.scan.waited(traces, but_in)
         if not len(ids):
             return NO_CASES
         times = traces.times_of(events).take(events.rows(ids))
@@ -186,6 +195,23 @@ class OnClock(SetStep):
         window = window_on_instants(traces, self.clause)
         ids = ids.compress(window.fits(*pair) if self.fitting else window.late(*pair))
         return distinct_part(ids, events.size) if self.scan.database == layout.DELTAS else ids
+
+
+@step
+class AndTimed(SetStep):
+    """Adds to some cases those that the rule's clock finds. It does not time the triggers of cases that it has."""
+
+    cases: SetStep
+    timed: OnClock
+
+    def run(self, traces: SegmentTraces) -> Array:
+        cases, events = (
+            self.cases.run(traces),
+            traces.occurrences(self.timed.scan.pair.trigger(self.timed.scan.forward)),
+        )
+        if not events.repeats:
+            return joined(cases, self.timed.run(traces), traces.size, disjoint=True)
+        return joined(cases, events.cases_of(self.timed.run(traces, cases)), traces.size)
 
 
 def window_on_instants(traces: SegmentTraces, clause: Clause) -> Window:
@@ -237,8 +263,10 @@ class Filter(SetStep):
             return found
         events, passing = traces.occurrences(self.side.activities[0]), traces.passes(self.side)
         if events.repeats:
-            return restrict(found, passing)
-        if is_mask(found) or events.are_many(found):
+            return restrict(
+                as_mask(found, events.size) if len(found) * tuning.FEW_CASES > events.size else found, passing
+            )
+        if is_mask(found) or events.are_many(len(found)):
             return restrict(found, traces.cases_having(self.side))
         return found.compress(passing.take(events.rows(found)))
 

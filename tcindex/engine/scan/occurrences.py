@@ -11,13 +11,16 @@ from typing import NamedTuple
 
 import numpy as np
 
-from tcindex.engine.casesets import as_mask, distinct_part, is_mask, restrict
+from tcindex.engine.casesets import distinct_part, is_mask, restrict
 from tcindex.engine.scan.selections import Ranks
 from tcindex.model import tuning
-from tcindex.model.arrays import Array
+from tcindex.model.arrays import Array, changes
 from tcindex.model.lazy import lazy
-from tcindex.model.traces import NONE, START
+from tcindex.model.traces import START
 from tcindex.store.segment import Segment
+
+_IDS_PER_CALL = 2000
+"""The calls to NumPy that counting bits takes cost about as much as counting them for so many more events."""
 
 
 class Runs(NamedTuple):
@@ -42,7 +45,7 @@ class Occurrences:
     @lazy
     def at(self) -> Array:
         """Return the position of the event in each row."""
-        return self._postings.astype(np.int64)
+        return self.postings.astype(np.int64)
 
     @lazy
     def present(self) -> Array:
@@ -66,9 +69,9 @@ class Occurrences:
         """Return a new mask with the ids of all these events."""
         return self.present.copy()
 
-    def are_many(self, ids: Array) -> bool:
-        """Return whether it is quicker to make an array for all cases than to find the rows of these events."""
-        return len(ids) * tuning.CASES_PER_RANK >= self.size
+    def are_many(self, events: int) -> bool:
+        """Return whether it is quicker to make an array for all cases than to find the rows of so many events."""
+        return (events + _IDS_PER_CALL) * tuning.CASES_PER_RANK >= self.size
 
     def ids(self, cases: Array, ordinals: Array | None) -> Array:
         """Return the id of the event that has so many others of its activity before it in each of these cases."""
@@ -78,7 +81,7 @@ class Occurrences:
         return ids if self.count == self.size else self._first_rows(ids)
 
     def positions(self, rows: Array) -> Array:
-        return self._postings.take(rows).astype(np.int64)
+        return self.postings.take(rows).astype(np.int64)
 
     def cases(self, ids: Array) -> Array:
         """Return the case of each of these events."""
@@ -99,12 +102,19 @@ class Occurrences:
         """Return those of a set of events that are in a mask of cases."""
         return restrict(events, cases)
 
-    def outermost(self, rows: Array | None, last: bool) -> Array:
-        """Return for each case its first or last row among those in a mask, or NONE."""
-        return self._by_case(self.runs.first if rows is None else np.where(rows, self.runs.first, NONE), NONE)
+    def outermost(self, rows: Array | None, last: bool) -> tuple[Array, Array]:
+        """Return the cases that have one of the rows in a mask, or any row, and the first or last such row of each."""
+        if rows is None:
+            return self.case_numbers, self.runs.last if last else self.runs.first
+        cases = self.case_of_row.take(chosen := rows.nonzero()[0])
+        if not self.repeats:
+            return cases, chosen
+        ends = (np.roll(changes(cases), -1) if last else changes(cases)).nonzero()[0]
+        return cases.take(ends), chosen.take(ends)
 
     @lazy
-    def _postings(self) -> Array:
+    def postings(self) -> Array:
+        """Return the positions as they are stored, in a narrow type."""
         return self.segment.starts[:-1] if self.activity == START else self.segment.postings(self.activity)
 
     def _by_case(self, values: Array, missing: int) -> Array:
@@ -116,10 +126,12 @@ class Occurrences:
     def _first_rows(self, cases: Array) -> Array:
         """Return the first row of each of these cases, by a table once that pays."""
         self._asked += len(cases)
-        if self._asked * tuning.CASES_PER_RANK >= self.segment.size:
+        if self.are_many(self._asked):
             return self._first_row_of_case.take(cases)
-        runs = self._ranks.before(cases.astype(np.intp))
-        return self.runs.first.take(runs) if self.repeats else runs
+        return self._search(cases)
+
+    def _search(self, cases: Array) -> Array:
+        return self._ranks.before(cases.astype(np.intp))
 
     @lazy
     def _first_row_of_case(self) -> Array:
@@ -140,13 +152,20 @@ class RepeatedOccurrences(Occurrences):
         self.size = self.count
 
     @lazy
+    def case_numbers(self) -> Array:
+        return self._cases.take(self.runs.last).astype(np.intp)
+
+    @lazy
     def case_of_row(self) -> Array:
-        return self.case_numbers.repeat(self.runs.last + 1 - self.runs.first)
+        return self._cases.astype(np.intp)
 
     @lazy
     def runs(self) -> Runs:
         edges = np.concatenate([[-1], self._last_rows.nonzero()[0]])
         return Runs(edges[:-1] + 1, edges[1:])
+
+    def are_many(self, events: int) -> bool:
+        return events * tuning.EVENTS_PER_SEARCH >= 4 * self.count
 
     def every(self) -> Array:
         return np.ones(self.count, bool)
@@ -159,13 +178,11 @@ class RepeatedOccurrences(Occurrences):
         return ids
 
     def cases(self, ids: Array) -> Array:
-        if len(ids) * tuning.EVENTS_PER_SEARCH < self.count:
-            return self.case_numbers.take(self.runs.last.searchsorted(ids))
-        return self.case_of_row.take(ids)
+        return self._cases.take(ids)
 
     def cases_of(self, events: Array) -> Array:
-        if is_mask(events) or len(events) * tuning.EVENTS_PER_SEARCH >= self.count:
-            return self.having(as_mask(events, self.count))
+        if is_mask(events):
+            return self.having(events)
         return distinct_part(self.cases(events), self.segment.size) if len(events) else events
 
     def having(self, rows: Array) -> Array:
@@ -183,18 +200,18 @@ class RepeatedOccurrences(Occurrences):
             else events.compress(cases.take(self.cases(events)))
         )
 
-    def outermost(self, rows: Array | None, last: bool) -> Array:
-        first, final = self.runs
-        if rows is None:
-            return self._by_case(final if last else first, NONE)
-        # Each case's nearest chosen row from one end, which may lie beyond its other end.
-        chosen, ranks = np.append(rows.nonzero()[0], NONE), Ranks(rows)
-        found = chosen.take(ranks.before(final + 1) - 1 if last else ranks.before(first))
-        return self._by_case(np.where((first <= found) & (found <= final), found, NONE), NONE)
+    def _search(self, cases: Array) -> Array:
+        return self._cases.searchsorted(cases)
+
+    @lazy
+    def _cases(self) -> Array:
+        return self.segment.cases_by_row(self.activity)
 
     @lazy
     def _last_rows(self) -> Array:
-        return self.segment.last_rows(self.activity)
+        last = np.ones(self.count, bool)
+        np.not_equal(self._cases[:-1], self._cases[1:], out=last[:-1])
+        return last
 
     @lazy
     def _bits(self) -> tuple[int, int]:

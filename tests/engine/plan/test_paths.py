@@ -100,7 +100,8 @@ def assert_the_same_answers(index, rules, data, now, zone):
     with without_shortcuts():
         plain = summary(check(index, rules, now, ["C"], zone))
     for rule, one, other in zip(rules, quick, plain, strict=True):
-        assert not [name for name in one if one[name] != other[name]], rule
+        for name in one:
+            assert one[name] == other[name], f"{name} of {rule}"
 
 
 @given(data=st.data())
