@@ -28,6 +28,8 @@ from tcindex.store.records import Records
 _GROUP_BITS = 16
 _EVENTS_PER_CALL = 2000
 """A call to NumPy costs about as much as gathering so many values."""
+_SEARCH = 10
+"""Finding a slot's row group costs about as much as passing over it for so many groups."""
 
 
 def cut_into_row_groups(activity_starts: Array) -> list[int]:
@@ -106,7 +108,7 @@ class ByActivity(Column):
         first, last = self._placement.group_of(int(slots.min())), self._placement.group_of(int(slots.max()))
         if first == last:
             return self._group(first).take(np.subtract(slots, self._bounds[first], dtype=np.intp))
-        self._spent += min(last + 1 - first, len(slots)) * (len(slots) + _EVENTS_PER_CALL)
+        self._spent += (min(last + 1 - first, len(slots)) + _SEARCH) * (len(slots) + _EVENTS_PER_CALL)
         if self._spent * tuning.JOIN_GROUPS >= self._bounds[-1]:
             return self._joined.take(slots)
         groups = np.searchsorted(self._bounds, slots, "right") - 1

@@ -151,11 +151,16 @@ def pack_cases(cases: Array, size: int) -> bytes:
     return _BITS.ljust(_ARRAY_HEADER) + np.packbits(mask, bitorder="little").tobytes()
 
 
+def view_cases(value: Any) -> tuple[Array, bool]:
+    """Return a view of a set as it is stored, and whether that is a bitmap and not a list."""
+    if value[:4] == _BITS:
+        return np.frombuffer(value, np.uint8, offset=_ARRAY_HEADER), True
+    return unpack_array(value), False
+
+
 def unpack_cases(value: Any, size: int) -> Array:
     """Unpack a set into a new array: its numbers, or a mask over all `size` of them."""
     if len(value) == _ARRAY_HEADER:
         return _NO_CASES
-    if value[:4] != _BITS:
-        return unpack_array(value).copy()
-    bits = np.frombuffer(value, np.uint8, offset=_ARRAY_HEADER)
-    return np.unpackbits(bits, count=size, bitorder="little").view(bool)
+    stored, is_bitmap = view_cases(value)
+    return np.unpackbits(stored, count=size, bitorder="little").view(bool) if is_bitmap else stored.copy()

@@ -168,6 +168,10 @@ class Segment:
             return np.zeros(self.size, bool)
         return _mask(self._records.item(layout.OCCURRENCES, self.number, activity), self.size)
 
+    def stored_occurrences(self, activity: int) -> tuple[Array, bool]:
+        """Return O for an activity that occurs here as it is stored, and whether that is a bitmap and not a list."""
+        return layout.view_cases(self._records.item(layout.OCCURRENCES, self.number, activity))
+
     def cases_by_row(self, activity: int) -> Array:
         """Return the case of each event of an activity that repeats, in a narrow type."""
         if self.info.is_outdated:

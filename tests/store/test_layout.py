@@ -3,8 +3,9 @@
 import lzma
 from pathlib import Path
 
+import lmdb
 import pytest
-from helpers import EXAMPLE, ROOT, stored, table
+from helpers import EXAMPLE, ROOT, cli, stored, table
 
 import tcindex
 
@@ -65,3 +66,28 @@ def test_a_write_upgrades_format_1(write):
         stats = index.stats()
     assert (stats.format_version, len(stats.ingests), stats.unrecorded_ingests) == (3, write == "ingest", True)
     assert tcindex.verify("old") == []
+
+
+@pytest.mark.parametrize("version", [1, 2])
+def test_check_says_that_compact_makes_an_earlier_format_fast(version):
+    unpacked(version)
+    before = cli("check", EXAMPLE / "rules.yaml", "--index", "old", "--strict", "--format", "csv")
+    assert before.returncode == 1 and "Run `tcindex compact`" in before.stderr
+    tcindex.compact("old")
+    after = cli("check", EXAMPLE / "rules.yaml", "--index", "old", "--strict", "--format", "csv")
+    assert after.stdout == before.stdout and "compact" not in after.stderr
+
+
+def test_a_projection_that_would_copy_d_is_not_stored():
+    def records():
+        with lmdb.open("events.tcindex", max_dbs=32, readonly=True) as env:
+            handles = {
+                name: env.open_db(name.encode(), create=False) for name in ("widest", "wait_after", "wait_before")
+            }
+            with env.begin() as txn:
+                return sum(txn.stat(handle)["entries"] for handle in handles.values())
+
+    tcindex.ingest(table([(case, activity, time, {}) for case in "xy" for time, activity in enumerate("ABC")]))
+    assert records() == 0
+    tcindex.ingest(table([("x", "A", 10**6, {})]))
+    assert records() > 0

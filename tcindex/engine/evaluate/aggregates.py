@@ -17,7 +17,7 @@ from tcindex.rules.language.formulas import Formula, Reading
 
 
 def over_traces(formula: Formula, scope: Scope) -> Calculation:
-    """A row for each trace in scope."""
+    """Return a formula's operands with a row for each trace in scope."""
     readings = {own: _of_groups(own, scope, _counted(own, scope), scope.traces.size) for own in formula.readings}
     calculation = Calculation(formula, readings, scope.context)
     return calculation if scope.chosen is None else calculation.take(scope.cases)
@@ -43,7 +43,7 @@ class Hours(Numbers):
 
 
 def over_windows(formula: Formula, scope: Scope) -> tuple[Calculation, Array, Array]:
-    """A row for each event that some function counts; that event, and the first such event in its window."""
+    """Return the operands for each event that a function counts, those events, and the first in each one's window."""
     counted = {reading: _counted(reading, scope).at for reading in formula.readings}
     at, *others = counted.values()
     if others:
@@ -70,11 +70,11 @@ def over_windows(formula: Formula, scope: Scope) -> tuple[Calculation, Array, Ar
 
 
 def _counted(reading: Reading, scope: Scope) -> Events:
-    """The events of its activities that have its attribute."""
+    """Return the events of a function's activities that have its attribute."""
     traces, name = scope.traces, reading.attribute
     if name is None or scope.context.own_field(name):
         return scope.select(Selector(reading.activities))
-    if reading.activities or (attribute := traces.attribute(name)) is None:
+    if reading.activities or scope.few or (attribute := traces.attribute(name)) is None:
         events = scope.select(Selector(reading.activities))
         return events.only(traces.field(name, events.at).present())
     at = attribute.codes.filled()
@@ -86,7 +86,7 @@ def _numbers(reading: Reading, scope: Scope, at: Array) -> Array:
 
 
 def _repeats(scope: Scope, events: Events) -> Array:
-    """For each of these events, the row of the one before it from the same case and trace, or NONE."""
+    """Return for each of these events the row of the one before it from the same case and trace, or NONE."""
     ids, previous = scope.traces.case_ids(events.at), np.full(len(events.at), NONE)
     order = stable_order(ids)
     later = np.flatnonzero(~(changes(ids[order]) | changes(events.trace[order])))
@@ -95,7 +95,7 @@ def _repeats(scope: Scope, events: Events) -> Array:
 
 
 def _sums_by_case(values: Array, previous: Array, start: Array, end: Array) -> Array:
-    """Of each window, with only the first row of each case in it. A row is that for one range of windows."""
+    """Return each window's sum over the first row of each case in it. A row is that for one range of windows."""
     rows = np.arange(len(values))
     leaves = start.searchsorted(rows, "right")
     enters = np.minimum(np.maximum(start.searchsorted(previous, "right"), end.searchsorted(rows, "right")), leaves)
@@ -106,7 +106,7 @@ def _sums_by_case(values: Array, previous: Array, start: Array, end: Array) -> A
 
 
 def _of_groups(reading: Reading, scope: Scope, events: Events, size: int) -> Operand:
-    """For each of so many traces or pieces."""
+    """Return a function's value for each of so many traces or pieces."""
     traces, name = scope.traces, reading.attribute or ""
     trace, heads = events.trace, changes(events.trace)
     if reading.of == "sum":

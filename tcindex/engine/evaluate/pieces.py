@@ -19,7 +19,7 @@ from tcindex.rules.language.formulas import Reading
 
 
 class Pieces:
-    """Piece k has the rows `first[k] .. stop[k]` of the scope's events, and lasts from `since[k]` to `until[k]`."""
+    """Cuts traces up. Piece k has the rows `first[k] .. stop[k]` of the events, from `since[k]` to `until[k]`."""
 
     def __init__(self, scope: Scope) -> None:
         self._scope, traces, clause = scope, scope.traces, scope.clause
@@ -37,7 +37,7 @@ class Pieces:
         self.until = np.where(self._ends_trace, NEVER, self._times.take(self.stop, mode="clip"))
 
     def holding(self, at: Array) -> Events:
-        """These events, each with its piece in place of its trace."""
+        """Return these events, each with its piece in place of its trace."""
         return Events(at, self._of_row.take(at if self._own is None else self._own.searchsorted(at)))
 
     def millis_in(self, reading: Reading) -> Array:
@@ -71,7 +71,7 @@ class Pieces:
         return traces.passing(state, self.events.at.take(deciding)).repeat(np.diff(deciding, append=len(self._heads)))
 
     def _end_of(self, last: Array) -> Array:
-        """For the last rows of some traces, when those traces end."""
+        """Return when the traces with these last rows end."""
         times, now = self._times.take(last), self._scope.context.now
         if now is None:
             return times
@@ -102,7 +102,7 @@ class Pieces:
         self.since, self.until = edges.take(numbers), edges.take(numbers + 1)
 
     def _empty(self, start: Array, end: Array, edges: Array) -> tuple[Array, Array]:
-        """For runs of periods with no event: those to test, each with its run.
+        """Return which periods to test of some runs with no event, each with its run.
 
         In a run, periods that are equally long and equally past get the same verdict, so the last stands for them all.
         """

@@ -23,7 +23,7 @@ class Scope:
         self.traces, self.context, self.clause = traces, traces.context, clause
         self.size = traces.size if chosen is None else size_of(chosen)
         self.chosen = None if self.size == traces.size else chosen
-        self._few = self.chosen is not None and self.size * tuning.FEW_CASES < traces.size
+        self.few = self.chosen is not None and self.size * tuning.FEW_CASES < traces.size
         self.window = Window(clock_of(traces, clause), clause)
 
     @lazy
@@ -41,7 +41,8 @@ class Scope:
     def select(self, selector: Selector) -> Events:
         """Return these events of the traces in scope. If those are few, no other's events or values are read."""
         traces = self.traces
-        if not self._few:
+        # Whole traces are quick to list, so for them a larger share counts as few.
+        if self.chosen is None or not (self.few or (selector == Selector() and 2 * self.size < traces.size)):
             return self.in_scope(traces.select(selector))
         first, end = traces.starts.take(self.cases), traces.starts[1:].take(self.cases)
         postings = traces.postings(Selector(selector.activities)) if selector.activities else None
@@ -54,16 +55,16 @@ class Scope:
 
     def postings(self, selector: Selector) -> Postings:
         """Return the positions of these events. They may reach beyond the scope, where that is the quicker way."""
-        return Postings(self.select(selector).at) if self._few and selector.where else self.traces.postings(selector)
+        return Postings(self.select(selector).at) if self.few and selector.where else self.traces.postings(selector)
 
     def in_scope(self, events: Events) -> Events:
         return events if self.chosen is None else events.only(as_mask(self.chosen, self.traces.size).take(events.trace))
 
     def by_case(self, traces: Array, values: Array, missing: int) -> Array:
         """Return for each case in scope the value that goes with it."""
-        found = np.full(len(self.cases) if self._few else self.traces.size, missing)
-        found[self.cases.searchsorted(traces) if self._few else traces] = values
-        return found if self._few or self.chosen is None else found.take(self.cases)
+        found = np.full(len(self.cases) if self.few else self.traces.size, missing)
+        found[self.cases.searchsorted(traces) if self.few else traces] = values
+        return found if self.few or self.chosen is None else found.take(self.cases)
 
     def first_event(self, cases: Array) -> Array:
         return self.traces.starts.take(cases)

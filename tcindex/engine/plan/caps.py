@@ -9,6 +9,7 @@ from tcindex.engine.plan.steps import SetStep, step
 from tcindex.engine.scan.selections import Events
 from tcindex.engine.scan.traces import SegmentTraces
 from tcindex.model.arrays import Array, changes
+from tcindex.model.timing.times import ENDLESS
 from tcindex.rules.language.conditions import Selector
 from tcindex.rules.language.formulas import Reading
 
@@ -41,8 +42,7 @@ class AboveCap(SetStep):
             return (
                 np.bincount(traces.select(Selector(self.reading.activities)).trace, minlength=traces.size) > self.most
             )
-        events = traces.occurrences(self.reading.activities[0])
-        return events.case_numbers.compress(events.runs.last - events.runs.first + 1 > self.most)
+        return traces.occurrences(self.reading.activities[0]).cases_with_over(int(min(self.most, ENDLESS)))
 
     def _amounts(self, traces: SegmentTraces) -> tuple[Events, Array]:
         """Return the events that a sum counts, and the most that each can add. A value that is no number gives NaN."""

@@ -11,7 +11,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from tcindex.engine.casesets import distinct_part, is_mask, restrict
+from tcindex.engine.casesets import NO_CASES, distinct_part, is_mask, restrict
 from tcindex.engine.scan.selections import Ranks
 from tcindex.model import tuning
 from tcindex.model.arrays import Array, changes
@@ -78,7 +78,7 @@ class Occurrences:
         return cases
 
     def rows(self, ids: Array) -> Array:
-        return ids if self.count == self.size else self._first_rows(ids)
+        return ids if self.count == self.size or not len(ids) else self._first_rows(ids)
 
     def positions(self, rows: Array) -> Array:
         return self.postings.take(rows).astype(np.int64)
@@ -97,6 +97,10 @@ class Occurrences:
 
     def count_having(self, rows: Array) -> int:
         return int(np.count_nonzero(rows))
+
+    def cases_with_over(self, most: int) -> Array:
+        """Return the set of the cases that have more than so many of these events."""
+        return NO_CASES if most else self.present
 
     def in_cases(self, events: Array, cases: Array) -> Array:
         """Return those of a set of events that are in a mask of cases."""
@@ -131,15 +135,17 @@ class Occurrences:
         return self._search(cases)
 
     def _search(self, cases: Array) -> Array:
-        return self._ranks.before(cases.astype(np.intp))
+        finder = self._finder
+        return finder.before(cases.astype(np.intp)) if isinstance(finder, Ranks) else finder.searchsorted(cases)
 
     @lazy
     def _first_row_of_case(self) -> Array:
         return self._by_case(self.runs.first, 0)
 
     @lazy
-    def _ranks(self) -> Ranks:
-        return Ranks(self.present)
+    def _finder(self) -> Ranks | Array:
+        stored, is_bitmap = self.segment.stored_occurrences(self.activity)
+        return Ranks(stored) if is_bitmap else stored
 
 
 class RepeatedOccurrences(Occurrences):
@@ -192,6 +198,10 @@ class RepeatedOccurrences(Occurrences):
 
     def count_having(self, rows: Array) -> int:
         return self._gathered(rows).bit_count()
+
+    def cases_with_over(self, most: int) -> Array:
+        cases = self._cases[most:]
+        return distinct_part(cases.compress(cases == self._cases[: len(cases)]), self.segment.size)
 
     def in_cases(self, events: Array, cases: Array) -> Array:
         return (

@@ -25,14 +25,14 @@ class Events(NamedTuple):
 
 
 class Ranks:
-    """Counts how many of a mask's places are set before a given one, in constant time.
+    """Counts how many of a bitmap's bits are set before a given one, in constant time.
 
-    >>> Ranks(np.isin(np.arange(80), [2, 5, 70])).before(np.array([0, 5, 6, 80])).tolist()
+    >>> bitmap = np.packbits(np.isin(np.arange(80), [2, 5, 70]), bitorder="little")
+    >>> Ranks(bitmap).before(np.array([0, 5, 6, 80])).tolist()
     [0, 1, 2, 3]
     """
 
-    def __init__(self, mask: Array) -> None:
-        packed = np.packbits(mask, bitorder="little")
+    def __init__(self, packed: Array) -> None:
         self._words = np.zeros(len(packed) // 8 + 1, "<u8")
         self._words.view(np.uint8)[: len(packed)] = packed
         self._totals = offsets_of(np.bitwise_count(self._words))
@@ -64,4 +64,4 @@ class Postings:
     def _ranks(self) -> Ranks:
         mask = np.zeros(self._end or 0, bool)
         mask[self.at] = True
-        return Ranks(mask)
+        return Ranks(np.packbits(mask, bitorder="little"))

@@ -24,7 +24,7 @@ T = TypeVar("T")
 
 @dataclass(frozen=True)
 class Origin:
-    """Where a rule was written, for messages."""
+    """Says where a rule was written, for messages."""
 
     file: str = ""
     line: int = 0
@@ -56,25 +56,25 @@ class _Keyed:
 
     @cached_property
     def scoped(self) -> bool:
-        """Whether it applies to some cases only."""
+        """Return whether it applies to some cases only."""
         return any(key.name in self.values for key in keys.SCOPE)
 
     @cached_property
     def conditions(self) -> list[Hashable]:
-        """Its conditions, its calendar, and what pauses its clock."""
+        """Return its conditions, its calendar, and what pauses its clock."""
         selectors = [value for value in self.values.values() if isinstance(value, Selector)]
         named = [value for value in self.values.values() if isinstance(value, Condition | Opening)]
         return [*named, *(selector.where or selector for selector in selectors)]
 
     @cached_property
     def neighbours(self) -> dict[str, list[Neighbour]]:
-        """By the key whose condition has some."""
+        """Return the neighbours in its conditions, by the key that has them."""
         conditions = {name: condition_in(value) for name, value in self.values.items()}
         return {name: where.neighbours for name, where in conditions.items() if where and where.neighbours}
 
     @cached_property
     def awaiting(self) -> list[str]:
-        """The keys whose condition a future event could decide otherwise."""
+        """Return the keys whose condition a future event could decide otherwise."""
         return [name for name, found in self.neighbours.items() if any(neighbour.forward for neighbour in found)]
 
     def _phrases(self) -> list[str]:
@@ -91,7 +91,7 @@ class _Keyed:
 
 @dataclass(frozen=True, eq=False)
 class Clause(_Keyed):
-    """One pattern. If it has one activity, that is its target."""
+    """Holds a rule with one pattern. If that has one activity, that is its target."""
 
     pattern: Pattern
     source: Selector
@@ -110,7 +110,7 @@ class Clause(_Keyed):
 
     @cached_property
     def plain(self) -> bool:
-        """Whether it names single activities and nothing that only the traces can tell."""
+        """Return whether it names single activities and nothing that only the traces can tell."""
         single = len(self.source.activities) <= 1 and len(self.target.activities) <= 1
         return single and not self.same and not self.limit_varies and self.effects <= {"indexed"}
 
@@ -120,14 +120,14 @@ class Clause(_Keyed):
 
     @cached_property
     def clock(self) -> Hashable:
-        """Equal for the rules that count time alike."""
+        """Return a value that is equal for the rules that count time alike, or None for the plain clock."""
         pauses = self[keys.PAUSED_BY], self[keys.RESUMED_BY], self[keys.IF_BLANK]
         counting = self.in_dates, self[keys.CALENDAR], self[keys.DUE], *pauses
         return counting if any(counting) else None
 
     @property
     def indexed(self) -> bool:
-        """Whether the index can bound the cases that fail it."""
+        """Return whether the index can bound the cases that fail it."""
         return tuning.SHORTCUTS and (None not in self.effects or self.cap is not None)
 
     @cached_property
@@ -149,7 +149,7 @@ class Clause(_Keyed):
 
     @cached_property
     def untimed(self) -> Clause:
-        """The same rule with no window."""
+        """Return the same rule with no window."""
         return self.without(*keys.WINDOW, keys.DUE, *(key for key in KEYS.values() if key.effect == "clock"))
 
     @cached_property
@@ -161,11 +161,11 @@ class Clause(_Keyed):
 
     @cached_property
     def only_sides(self) -> Clause:
-        """The same events, with nothing asked of a match."""
+        """Return a rule on the same events, with nothing asked of a match."""
         return replace(self.without(*(key for key in KEYS.values() if key.effect != "selects")), same=())
 
     def assuming(self, outlooks: Mapping[str, Outlook]) -> Clause:
-        """The same rule, with an outlook on the neighbours in each of these keys."""
+        """Return the same rule, with an outlook on the neighbours in each of these keys."""
         values = dict(self.values)
         for name, outlook in outlooks.items():
             if outlook and (where := condition_in(values.get(name))):
@@ -181,7 +181,7 @@ class Clause(_Keyed):
 
     @cached_property
     def variants(self) -> list[Clause]:
-        """The rule once for each limit in its table, for the triggers with that limit. The most lenient is first."""
+        """Return the rule once for each limit in its table, for that limit's triggers. The most lenient is first."""
         if not isinstance(self.longest, LimitTable):
             return [self]
         lengths = sorted(self.longest.lengths, key=lambda length: length.millis, reverse=not self.forbids)
@@ -193,17 +193,17 @@ class Clause(_Keyed):
 
     @cached_property
     def limit_attribute(self) -> str | None:
-        """What a trigger's limit goes by, if it can be left without one."""
+        """Return what a trigger's limit goes by, if it can be left without one."""
         return self.table.attribute if self.table and not self.table.otherwise else self[keys.DUE]
 
     @cached_property
     def period(self) -> str | None:
-        """The one from whose end it counts."""
+        """Return the period from whose end it counts, if any."""
         return (starts := self[keys.STARTS]) and starts.split()[-1]
 
     @cached_property
     def low(self) -> int:
-        """The window's bounds in milliseconds, inclusive."""
+        """Return the window's lower bound in milliseconds. It is inclusive, as is the upper one."""
         return self.shortest.millis + self.shortest.nudge if self.shortest else 0
 
     @cached_property
@@ -220,23 +220,23 @@ class Clause(_Keyed):
 
     @cached_property
     def tests_some(self) -> bool:
-        """Whether only evaluating it tells which cases trigger it."""
+        """Return whether only evaluating it tells which cases trigger it."""
         return any(self[key] for key in (keys.THAT, keys.IF_MISSING, keys.PER)) or bool(self.limit_attribute)
 
     @cached_property
     def triggering(self) -> tuple[Selector, ...]:
-        """The events that trigger it. With none, every case does."""
+        """Return the events that trigger it. With none, every case does."""
         return tuple(self.source if side == "source" else self.target for side in self.pattern.triggers)
 
     @cached_property
     def only_trigger(self) -> str | None:
-        """The activity, if every event of just one triggers it."""
+        """Return the activity, if every event of just one triggers it."""
         labels = [label for selector in self.triggering for label in selector.activities]
         return labels[0] if len(labels) == 1 and self.triggering[0].where is None else None
 
     @property
     def forbids(self) -> bool:
-        """Whether an event inside the window is what gets a case flagged."""
+        """Return whether an event inside the window is what gets a case flagged."""
         check = self.pattern.checks[0]
         return check.forbidden if isinstance(check, Link) else isinstance(check, Substitute) or not self.least
 
@@ -254,12 +254,12 @@ class Clause(_Keyed):
 
     @cached_property
     def in_hours(self) -> bool:
-        """Days are ambiguous on a calendar with hours."""
+        """Return whether its calendar has hours, on which days are ambiguous."""
         calendar = self[keys.CALENDAR]
         return calendar is not None and calendar.has_hours
 
     def duration(self, millis: int, parts: int = 5) -> str:
-        """As this rule would write it."""
+        """Return a duration as this rule would write it."""
         if self.in_dates:
             return counted(millis // DAY_MS, "open day" if self[keys.CALENDAR] else "day")
         return format_duration(millis, parts, days=not self.in_hours)
@@ -297,7 +297,7 @@ OPERATORS: dict[str, Operator] = {"and": "and", "or": "or", "not": "not", "all_o
 
 @dataclass(frozen=True, eq=False)
 class Combination(_Keyed):
-    """The intersection, union or complement of what its parts flag."""
+    """Flags the intersection, the union or the complement of what its parts flag."""
 
     word: str
     parts: tuple[Node, ...]
@@ -322,7 +322,7 @@ def is_negation(node: Node) -> TypeGuard[Combination]:
 
 
 def nodes(node: Node) -> Iterator[Node]:
-    """The node and everything nested in it."""
+    """Yield the node and everything nested in it."""
     yield node
     if isinstance(node, Combination):
         for part in node.parts:
@@ -331,7 +331,7 @@ def nodes(node: Node) -> Iterator[Node]:
 
 @dataclass(frozen=True, eq=False)
 class Plan:
-    """A whole rule set."""
+    """Holds a whole rule set."""
 
     rules: tuple[Node, ...]
     activities: tuple[str, ...] = ()
@@ -343,7 +343,7 @@ class Plan:
 
     @cached_property
     def names(self) -> list[str]:
-        """Each rule's name; an unnamed one gets its readable form, numbered if that is taken."""
+        """Return each rule's name. An unnamed one gets its readable form, numbered if that is taken."""
         taken = {rule[keys.NAME] for rule in self.rules}
         names = []
         for rule in self.rules:

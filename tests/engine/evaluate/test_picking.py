@@ -5,6 +5,7 @@ import tracemalloc
 import numpy as np
 import polars as pl
 import pytest
+from helpers import table
 from rule_files import flagged
 
 import tcindex
@@ -40,3 +41,18 @@ def test_per_has_a_limit(long_case, monkeypatch):
     monkeypatch.setattr(limits, "REGROUPED_EVENTS", 99_999)
     with pytest.raises(tcindex.Error, match="over 99,999 events"):
         flagged(Rule("response", "A", "B", per="activity"))
+
+
+def test_explain_under_per_puts_together_only_the_traces_of_its_case(monkeypatch):
+    log = [
+        (f"c{case}", name, case + at, {"resource": f"r{case // 2}"})
+        for case in range(400)
+        for at, name in enumerate("AB")
+    ]
+    tcindex.ingest(table(log))
+    rules = [Rule("response", "B", "A", per="resource")]
+    monkeypatch.setattr(limits, "REGROUPED_EVENTS", 4)
+    with tcindex.open() as index:
+        assert [index.explain(case, rules).verdicts[0].status for case in ("c6", "c7")] == ["passed", "flagged"]
+        with pytest.raises(tcindex.Error, match="over 4 events"):
+            index.check(rules)

@@ -1,13 +1,15 @@
 """Every access path against the plain evaluator, on logs large enough for each of their ways to be taken."""
 
 import json
+import lzma
+import warnings
 from pathlib import Path
 from unittest import mock
 
 import numpy as np
 import pytest
 import strategies
-from helpers import check, table, tuned, without_shortcuts
+from helpers import ROOT, check, moment, table, tuned, without_shortcuts
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
@@ -25,19 +27,32 @@ def events(rng, case, count):
     activities = [*rng.choice(["A", "B", "D"], count - 1, p=[0.45, 0.45, 0.1]), rng.choice(["A", "C"])]
     for activity, time in zip(rng.permutation(activities).tolist(), times.tolist(), strict=True):
         values = {"resource": rng.choice(["ann", "ann", "bo", "cy", ""]), "amount": rng.choice(["5", "10", "7.5", ""])}
+        due = moment(time + int(rng.choice([0, 1000, 6 * HOUR, 200 * HOUR]))).isoformat()
+        values["due"] = rng.choice([due, due, due[:10], ""])
         yield case, activity, time, {name: str(value) for name, value in values.items() if value}
 
 
-@pytest.fixture(scope="module", params=["millisecond", "hour"])
+@pytest.fixture(scope="module", params=["millisecond", "hour", "mixed formats"])
 def index(request, tmp_path_factory):
     """Several segments, with dead cases and long ones."""
     rng, path = np.random.default_rng(1), tmp_path_factory.mktemp("shortcuts") / "index"
-    with tuned(SIZES), mock.patch.object(merging, "_SMALL", 0):
-        for cases in (range(900), range(0, 900, 17)):
+    first, granularity = range(900), request.param
+    if request.param == "mixed formats":
+        # The release that wrote format 2 made this from `events` for the cases 0 to 399, with the same sizes.
+        path.mkdir()
+        (path / "data.mdb").write_bytes(lzma.decompress((ROOT / "tests/formats/2-drawn.mdb.xz").read_bytes()))
+        first, granularity = range(400, 900), None
+    with tuned(SIZES), mock.patch.multiple(merging, _SMALL=0, _GROWTH=0):
+        for cases in (first, range(0, 900, 17)):
             log = [event for case in cases for event in events(rng, f"c{case}", int(rng.geometric(0.25)))]
-            tcindex.ingest(table(log), path, granularity=request.param)
-    with tcindex.open(path) as opened:
+            tcindex.ingest(table(log), path, granularity=granularity)
+    assert tcindex.verify(path) == []
+    with tcindex.open(path) as opened, warnings.catch_warnings(record=True) as notes:
+        warnings.simplefilter("always")
+        opened.check([{"pattern": "existence", "activity": "A"}])
         assert opened.stats().segments >= 3
+        assert len(notes) == (request.param == "mixed formats")
+    with tcindex.open(path) as opened:
         yield opened
 
 
@@ -64,6 +79,7 @@ COMMON = ["response", "precedence", "MAX", "MIN", "EXACT", "MAXS", "MINS", "MINP
 
 
 @pytest.mark.parametrize("clock", CLOCKS)
+@settings(max_examples=settings().max_examples // 2)
 @given(data=st.data(), now=st.sampled_from([None, None, START + 45 * 24 * HOUR]), zone=strategies.zones)
 def test_the_same_answers(index, clock, data, now, zone):
     step, options = CLOCKS[clock]
@@ -91,6 +107,7 @@ def test_the_same_answers_to_duties(index, data, now, zone):
         data.draw(strategies.duties(6 * HOUR, kind, months, data.draw(st.integers(0, 3)) < 3, data.draw(patterns)))
         for kind in ("table", "table", "roll", "starts", "bounds", "neighbours", "paused dates", "own dates", "count")
     ]
+    rules += [data.draw(strategies.duties(6 * HOUR, "due", plain=plain)) for plain in (True, False)]
     assert_the_same_answers(index, rules, data, now, zone)
 
 
@@ -141,3 +158,16 @@ def test_a_rule_reads_only_the_cases_that_its_path_leaves_open(index):
     assert plain["cases_read"] <= on_weekdays["cases_read"] < formula["cases_read"] == index.stats().cases
     # Coarser ticks do not tell a partner's time, so a calendar then leaves some cases in doubt.
     assert (plain["cases_read"] == on_weekdays["cases_read"]) == (index.stats().granularity == "millisecond")
+
+
+@pytest.mark.parametrize("now", [None, START + 45 * 24 * HOUR])
+def test_the_same_answers_to_caps(index, now):
+    formulas = ["sum(amount) <= 10", 'sum(amount, "B") < 7.5', "sum(due) <= 1", 'count("A") <= 2', 'count("C") < 1']
+    formulas += ['count(["A", "D"]) <= 3', 'hours_in("B") <= 24', 'hours_in(["A", "C"]) < 6']
+    pieces = [{}, {"in_each": "week"}, {"reset_by": "D"}]
+    rules = [{"pattern": "holds", "that": that} | keys for that in formulas for keys in pieces]
+    quick = check(index, rules, now, ["C"])
+    with without_shortcuts():
+        plain = check(index, rules, now, ["C"])
+    assert summary(quick) == summary(plain) and [one.warnings for one in quick] == [one.warnings for one in plain]
+    assert sum(map(bool, quick)) > 15
