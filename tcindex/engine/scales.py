@@ -114,7 +114,8 @@ class OpenTime(_LaidOut):
         moments = np.where(
             span < len(starts), starts.take(span, mode="clip") + goals - passed[span], self._days.stop * DAY_MS
         )
-        most = int((moments - starts - self._lengths).max())
+        # The first span is only a marker from before the days that are laid out.
+        most = int((moments - np.maximum(starts + self._lengths, self._days.start * DAY_MS)).max())
         return max(open_millis, int(least.min())) if len(least) and open_millis else open_millis, max(most, open_millis)
 
     def _read(self, millis: Array) -> Array:
