@@ -13,6 +13,9 @@ from tcindex.engine.summaries.stats import Freshness, Outline, Stats
 from tcindex.engine.summaries.values import AttributeValues
 from tcindex.errors import Error, RuleError
 from tcindex.index import Index, open
+from tcindex.ingestion.call import ingest
+from tcindex.ingestion.summary import IngestSummary
+from tcindex.ingestion.writer import Writer
 from tcindex.reports.notes import DataChecks
 from tcindex.reports.worklist import Finding, Worklist
 from tcindex.results import Delays, Pairs, Result, Results
@@ -20,12 +23,9 @@ from tcindex.rules.files.loader import load_rules
 from tcindex.rules.files.schema import rule_schema
 from tcindex.rules.language.calendars import Calendar
 from tcindex.rules.model import AllOf, And, AnyOf, Not, Or, Rule, RuleSet
+from tcindex.upkeep.maintenance import backup, compact, forget
+from tcindex.upkeep.verify import verify
 from tcindex.version import VERSION
-from tcindex.writing.ingest import ingest
-from tcindex.writing.maintenance import backup, compact, forget
-from tcindex.writing.summary import IngestSummary
-from tcindex.writing.verify import verify
-from tcindex.writing.writer import Writer
 
 __version__ = VERSION
 

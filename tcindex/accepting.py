@@ -11,14 +11,14 @@ from datetime import UTC
 from pathlib import Path
 
 from tcindex.errors import Error
+from tcindex.exception_files import OPTIONS, exceptions_in, is_empty
+from tcindex.ingestion.detect.separators import sniff_header
+from tcindex.ingestion.formats.text import utf8_pieces, whole_lines
+from tcindex.ingestion.journal import Journal
+from tcindex.ingestion.sources.files import sources_in_bytes, sources_in_file
 from tcindex.model.texts import as_text
 from tcindex.output.files import editing, replacing
 from tcindex.output.spreadsheet import INERT, MARK, inert
-from tcindex.readers.exceptions import OPTIONS, exceptions_in, is_empty
-from tcindex.readers.formats.delimited import sniff_header
-from tcindex.readers.formats.sources import sources_in_bytes, sources_in_file
-from tcindex.readers.formats.text import utf8_pieces, whole_lines
-from tcindex.readers.options import FileSummary
 
 _NEW_FILE = b"rule,case,reason,expires,through,accepted_at\r\n"
 
@@ -52,17 +52,17 @@ class _Table:
     """Holds the text of an exceptions file while it is changed."""
 
     def __init__(self, path: Path) -> None:
-        self._path, summary, data = path, FileSummary(str(path)), _NEW_FILE
+        self._path, journal, data = path, Journal(str(path)), _NEW_FILE
         if path.exists() and not is_empty(str(path)):
             [source, *others] = sources_in_file(str(path), None)
             if others or source.format != "csv" or not source.path:
                 raise Error(f"{path} is not plain CSV, so it cannot be written. Save it as CSV, or edit it yourself.")
             with source.open() as stream:
-                data = b"".join(whole_lines(utf8_pieces(stream, summary, None), str(path)))
+                data = b"".join(whole_lines(utf8_pieces(stream, journal, None), str(path)))
         elif path.suffix.lower() not in (".csv", ".txt", ""):
             raise Error(f"{path} would be written as CSV. End its name in .csv.")
         data = data.removeprefix(MARK.encode())
-        header = sniff_header(data, OPTIONS, summary)
+        header = sniff_header(data, OPTIONS, journal)
         self._separator, self._names = header.separator, [_plain(cell) for cell in header.cells]
         if not {"rule", "case"} <= set(self._names):
             raise Error(f"{path} is no exceptions file: it lacks the column rule or case. Name another file.")

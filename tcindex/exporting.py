@@ -11,12 +11,12 @@ from typing import IO
 import polars as pl
 
 from tcindex.errors import Error, shown
-from tcindex.indexing.frames import stacked, to_events
+from tcindex.ingestion.building.frames import stacked, to_events
+from tcindex.ingestion.values.names import exported_name
 from tcindex.model import tuning
 from tcindex.model.events import ACTIVITY, CASE, TIME, attribute_column
 from tcindex.output.files import write_text
 from tcindex.output.spreadsheet import FORMULA, HARMLESS, inert
-from tcindex.readers.columns.roles import exported_name
 from tcindex.store.snapshot import Snapshot
 
 FORMATS = {".csv": "csv", ".parquet": "parquet", ".xes": "xes"}

@@ -28,6 +28,7 @@ from tcindex.engine.summaries.process import Process, directly_follows
 from tcindex.engine.summaries.stats import Freshness, Outline, Stats, activity_counts, collect_stats
 from tcindex.engine.summaries.values import AttributeValues, attribute_values
 from tcindex.errors import Error, Note, RuleError
+from tcindex.ingestion.helper import holding_snapshot
 from tcindex.model.arrays import Array
 from tcindex.model.paths import PathLike, index_path
 from tcindex.model.texts import Texts, as_text
@@ -47,7 +48,6 @@ from tcindex.rules.model import ANY_DELAY, Labels, RuleSet, picked, plan_of
 from tcindex.store.environment import Environment
 from tcindex.store.reader import Checksums, Reader
 from tcindex.store.snapshot import Snapshot
-from tcindex.writing.helper import holding_snapshot
 
 
 def open(path: PathLike | None = None, *, checksums: Checksums = True) -> Index:
@@ -139,7 +139,7 @@ class Index:
             context = open_context(snapshot, parameters)
             answers = check(plan, context, self._reader, allow_unknown, problems)
             if exceptions is not None:
-                from tcindex.readers.exceptions import read_exceptions
+                from tcindex.exception_files import read_exceptions
 
                 file = os.fspath(exceptions)
                 accept(answers, read_exceptions(file, parameters.zone), plan_of(every).names, file, context)
@@ -352,7 +352,7 @@ def _parameters(snapshot: Snapshot, plan: Plan, *given: Any, max_age: Duration |
 
 def _read_times(texts: Texts, style: TimeStyle) -> tuple[Clocks, Array]:
     """Read times in attributes. Polars is imported only here, since that takes longer than most checks."""
-    from tcindex.readers.times.attributes import read_times
+    from tcindex.ingestion.values.times.attributes import read_times
 
     return read_times(texts, style)
 

@@ -71,7 +71,7 @@ def cluster(logs: list[Log], folder: Path, report: Report) -> None:
         Client(workers) as client,
         mock.patch.object(Environment, "write", timed_write),
     ):
-        client.run(exec, "import tcindex.writing.cluster")
+        client.run(exec, "import tcindex.ingestion.cluster")
         before = time.process_time(), sum(client.run(time.process_time).values())
         [took] = medians(partial(tcindex.ingest, files, spread, client=client), runs=1)
         own, theirs = time.process_time() - before[0], sum(client.run(time.process_time).values()) - before[1]

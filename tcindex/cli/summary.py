@@ -2,10 +2,10 @@
 
 from __future__ import annotations
 
+from tcindex.ingestion.summary import IngestSummary
 from tcindex.model.texts import counted
 from tcindex.output.wording import moment, visible
 from tcindex.reports.terminal.screen import Screen
-from tcindex.writing.summary import IngestSummary
 
 _FILES_SHOWN = 5
 

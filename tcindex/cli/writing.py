@@ -3,17 +3,19 @@
 from __future__ import annotations
 
 from contextlib import AbstractContextManager, nullcontext
+from dataclasses import asdict
 from pathlib import Path
 from typing import Annotated, Any
 
 import typer
 
 import tcindex
-from tcindex.cli.messages import printing, progress
-from tcindex.cli.options import IndexPath, argument, flag, option
+from tcindex.cli.messages import print_json, printing, progress
+from tcindex.cli.options import TABLE_OR_JSON, IndexPath, TableOrJson, argument, flag, option
 from tcindex.cli.summary import print_ingest
 from tcindex.model.paths import index_path
 from tcindex.model.texts import counted
+from tcindex.output.files import choose_format
 from tcindex.output.wording import size, visible
 
 Text = str | None
@@ -32,9 +34,11 @@ def ingest(
     step: Annotated[Texts, option("A column of times that gives an event. Repeatable.", "[NAME=]COLUMN")] = None,
     drop: Annotated[Texts, option("A column to neither store nor compare. Repeatable.", "COLUMN")] = None,
     attribute: Annotated[Texts, option("A column to give no role, whatever its name. Repeatable.", "COLUMN")] = None,
-    order: Annotated[
-        Text, option("The column that orders equal times, or none for the file's order.", "COLUMN")
-    ] = None,
+    order: Annotated[Text, option("The column that orders equal times; or none, or bottom-up.", "COLUMN")] = None,
+    null: Annotated[Texts, option("In a column of times, a text that means no time. Repeatable.", "TEXT")] = None,
+    rename: Annotated[Texts, option("Store an activity under another name. Repeatable.", "OLD=NEW")] = None,
+    plan: Annotated[Path | None, option("Read by this saved plan, and guess nothing.", "FILE")] = None,
+    save_plan: Annotated[Path | None, option("Write how the files were read, and why.", "FILE")] = None,
     cases: Annotated[Texts, option("A table of the cases' attributes. It needs no other file.", "FILE")] = None,
     replace: Annotated[bool, flag("--replace", "Make each case in the files just what they say.")] = False,
     replace_since: Annotated[Text, option("Likewise, but keep the events before this ISO time.", "TIME")] = None,
@@ -70,6 +74,7 @@ def ingest(
     batch_size: Annotated[int, option("With -: commit after this many rows.", "N")] = 50_000,
     batch_seconds: Annotated[float, option("With -: commit at least this often.", "SECONDS")] = 1.0,
     scheduler: Annotated[Text, option("Build on the Dask cluster at this address.", "ADDRESS")] = None,
+    form: TableOrJson = None,
 ) -> None:
     """Append event logs to the index, all or nothing, and make the index if needed.
 
@@ -78,16 +83,17 @@ def ingest(
       tcindex ingest january.csv february.xes.gz
       tcindex ingest tickets.csv --step Open=Created --step Resolve=Resolved
       tcindex ingest export.csv --case Ticket --timezone Europe/Amsterdam --dry-run
+      tcindex ingest march.csv --plan tickets.plan.yaml --format json
       tcindex ingest postgresql://audit@localhost/shop --query "select * from order_events"
     """
-    files = files or []
+    files, as_json = files or [], choose_format(form, None, TABLE_OR_JSON) == "json"
     if day_first and month_first:
         raise tcindex.Error("--day-first and --month-first contradict each other. Pass one.")
     if "-" in files and (len(files) > 1 or scheduler):
         raise tcindex.Error("- cannot go with files or with --scheduler. Ingest standard input on its own.")
     cluster: AbstractContextManager[Any] = nullcontext()
     if scheduler:
-        from tcindex.writing.cluster import connected
+        from tcindex.ingestion.cluster import connected
 
         cluster = connected(scheduler)
     with progress("reading"), cluster as client:
@@ -104,6 +110,10 @@ def ingest(
             drop=drop,
             attribute=attribute,
             order=order,
+            null=null,
+            rename=rename,
+            plan=plan,
+            save_plan=save_plan,
             cases=cases,
             replace=replace,
             replace_since=replace_since,
@@ -131,6 +141,8 @@ def ingest(
             batch_seconds=batch_seconds,
             client=client,
         )
+    if as_json:
+        return print_json(asdict(summary))
     with printing():
         print_ingest(summary, dry_run)
 

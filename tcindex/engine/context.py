@@ -78,7 +78,7 @@ class Context:
 
     def time_style(self, name: str) -> TimeStyle:
         """Return how the times in an attribute are read: as those of the log that it came with."""
-        return TimeStyle.remembered(self.catalog.remembered, self.attribute_name(name), self.parameters.time_reader)
+        return TimeStyle.remembered(self.catalog.memory, self.attribute_name(name), self.parameters.time_reader)
 
     def counting(self, cases: CaseSet) -> CaseSet:
         """Return those of these cases that count."""

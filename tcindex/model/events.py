@@ -15,6 +15,8 @@ SOURCE = "source"
 KEY = [CASE, ACTIVITY, TIME]
 ROW = "file row"
 """A row's place in its file, for as long as the file may turn out to run backwards."""
+TIE = "tie"
+"""For the start or the end of an interval: its place among equal times, from -1 to 1."""
 STEP = "step "
 """Before the name of a step's column of times, in a row that stands for a case."""
 

@@ -10,6 +10,7 @@ from functools import cached_property
 from typing import Any, NamedTuple
 
 from tcindex.model.days import DayCounts
+from tcindex.model.memory import Memory, memory_from, record_of
 from tcindex.model.settings import Settings
 from tcindex.store import layout
 from tcindex.store.layout import NUMBER_KEY, seal, unseal
@@ -81,7 +82,7 @@ class Catalog:
     """Activity n is `activities[n - 1]`."""
     attributes: list[str] = field(default_factory=list)
     resource_columns: list[str] = field(default_factory=list)
-    remembered: dict[str, Any] = field(default_factory=dict)
+    memory: Memory = field(default_factory=Memory)
     """How earlier files were read."""
     segments: dict[int, SegmentInfo] = field(default_factory=dict)
     ingest_count: int = 0
@@ -113,7 +114,6 @@ class Catalog:
             activities=list(self.activities),
             attributes=list(self.attributes),
             resource_columns=list(self.resource_columns),
-            remembered=dict(self.remembered),
             segments=dict(self.segments),
         )
 
@@ -123,7 +123,6 @@ _STATE_FIELDS = (
     "case_counter",
     "attributes",
     "resource_columns",
-    "remembered",
     "ingest_count",
     "unrecorded",
     "skips",
@@ -151,6 +150,7 @@ def read_catalog(txn: Any, databases: dict[str, Any]) -> Catalog:
     return Catalog(
         Settings(**state["settings"]),
         activities=activities,
+        memory=memory_from(state["remembered"]),
         segments=segments,
         format_version=int(bytes(txn.get(b"format", db=databases[layout.META]))),
         **{name: state[name] for name in _STATE_FIELDS},
@@ -181,6 +181,7 @@ def write_catalog(txn: Any, databases: dict[str, Any], catalog: Catalog, stored:
                 txn.put(days_key(number), seal(layout.pack_arrays(*info.days)), db=databases[layout.SEGMENTS])
     catalog.revision = os.urandom(8).hex()
     state = {name: getattr(catalog, name) for name in _STATE_FIELDS} | {
+        "remembered": record_of(catalog.memory),
         "settings": vars(catalog.settings),
         "activity_counter": len(catalog.activities),
         "segments": sorted(catalog.segments),

@@ -162,6 +162,7 @@ def test_one_ingest_runs_beside_readers_and_leaves_nothing_if_it_or_the_server_i
 
 def test_failed_guesses_are_put_right_with_the_controls(browser):
     rows = f"A,B,{MARKUP},D,E\nx,1,{MARKUP},01/03/2024,08:00\nx,1,b,02/03/2024,09:00\nx,2,b,02/03/2024,never\n"
+    rows += "x,,b,03/03/2024,09:00\n"
     with zipfile.ZipFile("odd.zip", "w") as archive:
         archive.writestr("odd.csv", rows)
     with served() as server:
@@ -180,6 +181,9 @@ def test_failed_guesses_are_put_right_with_the_controls(browser):
         page.shows("#upload-problems", "Choose “Day first” or “Month first”")
         page.click('[data-key="“Day first”"]')
         page.press(Keys.DOWN)
+        page.shows("#upload-problems", "choose “Text for no time” never")
+        page.click("#upload-problems button")
+        page.type("Text for no time", "never", Keys.ENTER)
         page.shows("#upload-problems", "choose “Skip bad rows”")
         page.click('[aria-label="Skip bad rows"]')
         page.type("Time zone", "Europe/Berlin", Keys.ENTER)
@@ -191,6 +195,7 @@ def test_failed_guesses_are_put_right_with_the_controls(browser):
     assert tcindex.open().freshness().last_ingest["flags"] == {
         "case": "A+B",
         "step": ["D=D+E"],
+        "null": "never",
         "day_first": True,
         "skip_bad_rows": True,
         "timezone": "Europe/Berlin",

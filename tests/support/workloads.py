@@ -35,7 +35,7 @@ def state(path=None):
 
 # It says when it starts to write, and commits in small steps, so that a kill lands among them.
 WRITER = """
-import sys, tcindex, tcindex.writing.job
+import sys, tcindex, tcindex.ingestion.inputs
 from tcindex.store import transaction
 transaction.BUFFER_BYTES = 20_000
 print(flush=True)

@@ -53,7 +53,7 @@ def of_parameters(context: Context) -> Iterator[str]:
     if context.parameters.sliced and not context.case_count:
         yield "no case is in the slice, so nothing was tested."
     catalog = context.catalog
-    if (others := catalog.remembered.get("other_times")) and 0 < catalog.case_count == catalog.event_count:
+    if (others := catalog.memory.other_times) and 0 < catalog.case_count == catalog.event_count:
         yield Note(
             f"every case has one event, so there is no delay or order to check. The table also had times in "
             f"{listed(others, 5)}. If those are steps, ingest it into a new index with --step for each."

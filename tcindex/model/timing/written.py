@@ -3,14 +3,15 @@
 from __future__ import annotations
 
 import re
-from collections.abc import Callable, Mapping
+from collections.abc import Callable
 from dataclasses import dataclass
 from datetime import UTC, tzinfo
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
 from tcindex.model.arrays import Array
+from tcindex.model.memory import Memory
 from tcindex.model.texts import Texts
 from tcindex.model.timing.iso_texts import Clocks, read_iso
 from tcindex.model.timing.times import EARLIEST, LATEST, parse_zone
@@ -49,7 +50,7 @@ class Times(NamedTuple):
 
 @dataclass(frozen=True)
 class TimeStyle:
-    """How a log writes its times."""
+    """A style says how the times in one attribute are written."""
 
     zone: tzinfo = UTC
     day_first: bool | None = None
@@ -58,18 +59,18 @@ class TimeStyle:
     """For what is not ISO. It needs Polars, so it is lent, and called only if some text may be a time."""
 
     @classmethod
-    def remembered(cls, known: Mapping[str, Any], attribute: str, reader: Reader | None) -> TimeStyle:
+    def remembered(cls, memory: Memory, attribute: str, reader: Reader | None) -> TimeStyle:
         """Return the style of the last log that had this attribute, going by what the index remembers."""
-        known = {**known, **known.get("attribute_times", {}).get(attribute, {})}
-        given = [record.get("timestamp_format") or "" for record in (known, *known.get("layouts", []))]
+        style = memory.attribute_styles.get(attribute, memory.style)
+        given = [memory.timestamp_format or "", *(layout.plan.times.pattern or "" for layout in memory.layouts)]
         whole = [pattern for pattern in given if "%" in pattern and "%s" not in pattern]
         # Beside times in a format, a log has dates in the first part of it.
         dates = [_TIME_OF_DAY.split(pattern)[0].rstrip(" T,_/:@-") for pattern in whole]
         patterns = dict.fromkeys([*whole, *(date for date in dates if date.count("%") >= 3)])
         orders = {first[1] == "d" for one in whole if (first := re.match(r"[^%]*%-?([dm])[^%]*%-?[dm]", one))}
-        order = known.get("day_first", orders.pop() if len(orders) == 1 else None)
-        zone = parse_zone(known.get("timezone") or "UTC")
-        return cls(zone, order if isinstance(order, bool) else None, tuple(patterns), reader)
+        of_patterns = orders.pop() if len(orders) == 1 else None
+        order = next((own for own in (style.day_first, memory.style.day_first) if own is not None), of_patterns)
+        return cls(parse_zone(style.zone), order if isinstance(order, bool) else None, tuple(patterns), reader)
 
     @property
     def shape(self) -> str:
@@ -77,7 +78,7 @@ class TimeStyle:
         return f"(?:{'|'.join([_DATE, *map(_shape_of, self.patterns)])})"
 
     def read(self, texts: Texts, numbers: Array, zone_of_dates: tzinfo) -> Times:
-        """A bare date is its midnight in `zone_of_dates`. A text whose number is not NaN stays a number."""
+        """Return the times among the texts, less those that are numbers. A bare date is midnight in `zone_of_dates`."""
         found = Times(np.full(len(texts), NO_TIME), np.zeros(len(texts), bool), np.zeros(len(texts), bool))
         for clocks in read_iso(texts):
             self._place(clocks, found, zone_of_dates)

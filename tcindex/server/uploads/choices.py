@@ -6,16 +6,10 @@ from collections.abc import Callable
 from typing import Any
 
 from tcindex.errors import Error, shown, suggestion
+from tcindex.ingestion.values.names import FLAGS
 
-ROLES = {
-    "case": "case",
-    "activity": "activity",
-    "timestamp": "timestamp",
-    "start_timestamp": "start",
-    "resource": "resource",
-    "lifecycle_column": "lifecycle",
-}
-"""The keywords that name columns, each with the readers' word for it."""
+ROLES = {flag.removeprefix("--").replace("-", "_"): role for role, flag in FLAGS.items()}
+"""The keywords that name columns, each with its role."""
 _TEXTS = [
     "timezone",
     "timestamp_format",
@@ -39,16 +33,17 @@ def _is_step(step: Any) -> bool:
 
 
 _FITS: dict[str, Callable[[Any], bool]] = {
-    **dict.fromkeys((*ROLES, "drop", "attribute"), _are_columns),
+    **dict.fromkeys((*ROLES, "drop", "attribute", "rename"), _are_columns),
     **dict.fromkeys(_TEXTS, lambda value: isinstance(value, str)),
     **dict.fromkeys(_SWITCHES, lambda value: isinstance(value, bool)),
+    "null": lambda value: isinstance(value, str) or _are_columns(value),
     "header_row": lambda value: type(value) is int,
     "step": lambda value: isinstance(value, list) and all(map(_is_step, value)),
 }
 
 
 def keywords_of(choices: dict[str, Any]) -> dict[str, Any]:
-    """Those of `tcindex.ingest`. The choices have the same names, but list the parts of a compound column."""
+    """Return the keywords of `tcindex.ingest`. The choices have their names, but list a compound's parts."""
     for name, value in choices.items():
         if name not in _FITS:
             raise Error(f"unknown choice {shown(name)}.{suggestion(name, _FITS)}")

@@ -15,10 +15,11 @@ from pathlib import Path
 from typing import Any
 
 import tcindex
+from tcindex.ingestion.preview import previews
+from tcindex.ingestion.sources.files import sources_in_copies
 from tcindex.output.progress import share_of
-from tcindex.readers.formats.sources import sources_in_copies
 from tcindex.reports.structured import to_json
-from tcindex.server.uploads.first_rows import samples
+from tcindex.server.uploads.first_rows import described
 
 _SAMPLED_LOGS = 20
 
@@ -54,10 +55,10 @@ def _work(news: _News, files: list[list[str]], index: str, keywords: dict[str, A
     logs = sources_in_copies([(path, name) for path, name in files])
     if not dry_run:
         return news.tell(summary=asdict(tcindex.ingest(logs, index, **keywords)))
-    sampled = samples(logs[:_SAMPLED_LOGS], Path(index), keywords)
-    news.tell(tables=[sample.described() for sample in sampled])
+    sampled = previews(logs[:_SAMPLED_LOGS], Path(index), keywords)
+    news.tell(tables=list(map(described, sampled)))
     summary = tcindex.ingest(logs, index, **keywords, dry_run=True)
-    news.tell(tables=[sample.described(file) for sample, file in zip(sampled, summary.files, strict=False)])
+    news.tell(tables=list(map(described, sampled, summary.files)))
     news.tell(summary=asdict(summary))
 
 

@@ -13,7 +13,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import tcindex
-from tcindex.writing import merging
+from tcindex.ingestion.commit import merging
 
 
 @given(data=st.data(), sizes=tunings, cut=st.integers(0, 40), step=st.sampled_from([1, 2**15, 2**31, 2**42]))

@@ -14,7 +14,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import tcindex
-from tcindex.writing import merging
+from tcindex.ingestion.commit import merging
 
 HOUR, START = strategies.HOUR, strategies.BEFORE_CLOCK_CHANGES[0] - 30 * 24 * strategies.HOUR
 SIZES = {"LONG_CASE": 14, "BLOCK_ENTRIES": 40, "ROW_GROUP_EVENTS": 50, "SEGMENT_WEIGHT": 25_000}

@@ -23,6 +23,7 @@ const REWORDED = [
   [/Name it with (?=--(case|activity|timestamp))/, "Pick "],
   [/name its (columns of times|steps) with --step/, "pick “Step” above each column of times"],
   [/(?<= --\S+) and (?=--(activity|timestamp)\b)/g, ", and "],
+  [/--(?:case|activity|timestamp|step) (?:'[^']*'|\S+)(?= --)/g, "$&,"],
   [/\bPass (?=--|an earlier)/g, "Choose "],
   [/\bpass (?=--)/g, "choose "],
   [/\bthe flags\b/g, "your choices"],

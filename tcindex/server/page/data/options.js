@@ -12,6 +12,7 @@ export const FIELDS = {
   separator: ["Separator", "detect"],
   header_row: ["Header row", "detect"],
   timestamp_format: ["Time format", "detect, or like %d/%m/%Y %H:%M"],
+  null: ["Text for no time", "such as not recorded"],
   decimal: ["Decimal mark", "detect"],
   object_type: ["Object type", "for OCEL"],
   events: ["List of events", "for nested JSON"],

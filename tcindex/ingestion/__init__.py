@@ -1,0 +1,1 @@
+"""Logs in, segments out: source → detect → plan → read → normalise → reconcile → build → commit."""

@@ -1,0 +1,1 @@
+"""Turning rows into events as a plan says."""

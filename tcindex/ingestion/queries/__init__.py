@@ -1,0 +1,1 @@
+"""Answering `--query`, from databases or from files."""

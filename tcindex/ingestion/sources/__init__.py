@@ -1,0 +1,1 @@
+"""Finding the logs behind paths, folders, archives and URLs."""

@@ -1,0 +1,1 @@
+"""Reading single columns: cells as text, times, numbers, and the names that columns usually have."""

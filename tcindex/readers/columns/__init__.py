@@ -1,1 +1,0 @@
-"""Which column is the case, the activity, the time and so on."""

@@ -1,0 +1,1 @@
+"""Looking after an index: forgetting, compacting, backing up and verifying."""

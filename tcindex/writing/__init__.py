@@ -1,1 +1,0 @@
-"""Everything that changes an index, and the check that it is still sound."""
