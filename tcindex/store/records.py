@@ -162,5 +162,6 @@ class Records:
             with self._turn:
                 if database not in listings:
                     each = (manifests.manifests_of(self._txn, self._databases, own, database) for own in self._segments)
-                    listings[database] = _Listing(list(chain.from_iterable(each)), layout.key_size(database))
+                    # Readers of other transactions share these, and one may be using its listing already.
+                    listings.setdefault(database, _Listing(list(chain.from_iterable(each)), layout.key_size(database)))
         return listings[database]

@@ -10,7 +10,9 @@ from helpers import EXAMPLE, cli, micros, table
 
 import tcindex
 from tcindex import Rule
-from tcindex.store import layout
+from tcindex.errors import DamageError
+from tcindex.store import layout, manifests, records
+from tcindex.store.environment import snapshot_of
 
 RULES = [
     *(Rule(name, "Sepsis screen", "Antibiotics", delta="45m") for name in ("MAX", "MIN", "EXACT", "MAXS")),
@@ -137,3 +139,22 @@ def test_a_manifest_that_names_another_database_is_noticed(example):
     spoil("manifests", lambda key, value: [(key, flipped(value, 0) if value[0] == deltas else value)])
     done = cli("stats")
     assert done.returncode == 2 and "damaged" in done.stderr
+
+
+def test_two_readers_that_list_the_same_records_at_once_both_test_them(example, monkeypatch):
+    spoil("deltas", lambda key, value: [(key, flipped(value, len(value) // 2))])
+    with snapshot_of(Path(example)) as snapshot:
+        tested, infos, scans = records.Tested(), snapshot.catalog.segments, []
+        slow, quick = snapshot.checked(tested), snapshot.checked(tested)
+        (a, b), numbers = next(iter(snapshot.pairs().items()))
+
+        def overtaken(*arguments):
+            monkeypatch.setattr(manifests, "manifests_of", usual)
+            scans.append(quick.scan("deltas", a, b, 0, 1 << 60, infos))
+            return usual(*arguments)
+
+        usual = manifests.manifests_of
+        monkeypatch.setattr(manifests, "manifests_of", overtaken)
+        slow.pairs()
+        with pytest.raises(DamageError, match="fails its checksum"):
+            scans[0].cases(min(numbers))
