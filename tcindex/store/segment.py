@@ -127,7 +127,8 @@ class Segment:
     @lazy
     def days(self) -> DayCounts:
         """Return the counts of the live events by activity and day. A segment of an earlier format must count them."""
-        if (record := self._records.get(layout.SEGMENTS, days_key(self.number))) is None:
+        record = self._records.get(layout.SEGMENTS, days_key(self.number))
+        if record is None and self.info.is_outdated:
             return self.count_days(self.live_cases())
         return DayCounts(*layout.unpack_arrays(layout.unseal(record, f"the counts by day of segment {self.number}")))
 

@@ -158,3 +158,9 @@ def test_two_readers_that_list_the_same_records_at_once_both_test_them(example, 
         slow.pairs()
         with pytest.raises(DamageError, match="fails its checksum"):
             scans[0].cases(min(numbers))
+
+
+def test_missing_counts_by_day_are_noticed(example):
+    spoil("segments", lambda key, value: [] if key.endswith(b"days") else [(key, value)])
+    problems = tcindex.verify()
+    assert problems and all("counts by day" in problem for problem in problems)
