@@ -216,7 +216,10 @@ class Planner:
             return self._by_occurrence(link)
         by_limit = bool(clause.table) and self._is_exact(link)
         path = self._paired(pair, source, target, link.direction == "later" if by_limit else None)
-        if link.direction == "either" and (reverse := self._pair(target, source)):
+        if link.direction == "either":
+            if (reverse := self._pair(target, source)) is None:
+                # `--lifecycle-pairs` may store a pair in one direction only.
+                return self._by_occurrence(link)
             back = self._where_covered(reverse, self._paired(reverse, target, source), link)
             path = bounds.Combine("either", [path, back])
         path = bounds.Unsure(path) if self._is_narrowed(link) else path

@@ -171,3 +171,27 @@ def test_the_same_answers_to_caps(index, now):
         plain = check(index, rules, now, ["C"])
     assert summary(quick) == summary(plain) and [one.warnings for one in quick] == [one.warnings for one in plain]
     assert sum(map(bool, quick)) > 15
+
+
+@pytest.mark.parametrize("stored", ["start:complete", "complete:start"])
+def test_the_same_answers_where_a_pair_is_stored_in_one_direction_only(tmp_path, stored):
+    stages = {"forth": ["start", "complete"], "back": ["complete", "start"], "lone": ["start"]}
+    log = [
+        (case, "A", START + at * HOUR, {"lifecycle:transition": stage})
+        for case, own in stages.items()
+        for at, stage in enumerate(own)
+    ]
+    tcindex.ingest(table(log), tmp_path / "index", lifecycle="split", lifecycle_pairs=[stored])
+    rules = [
+        {"pattern": pattern, "source": source, "target": target} | window
+        for pattern in strategies.MATCHING
+        if pattern not in strategies.PAPER
+        for source, target in [("A+start", "A+complete"), ("A+complete", "A+start")]
+        for window in ({}, {"within": "2h"}, {"at_least": "1h"})
+    ]
+    with tcindex.open(tmp_path / "index") as index:
+        quick = [result.cases for result in check(index, rules)]
+        with without_shortcuts():
+            assert quick == [result.cases for result in check(index, rules)]
+    apart = [cases for rule, cases in zip(rules, quick, strict=True) if rule["pattern"] == "not_co_existence"]
+    assert apart == [["back", "forth"]] * 6
