@@ -77,7 +77,6 @@ def test_a_number_is_the_same_person_in_stored_and_new_events(value):
     assert same_person() == ["a"]
 
 
-@pytest.mark.filterwarnings("ignore:an earlier version of tcindex stored")
 @pytest.mark.parametrize("version", [1, 2])
 def test_the_events_of_an_older_index_get_it(version):
     unpack_older_index(version)
