@@ -118,7 +118,7 @@ def releases(logs: list[Log], folder: Path, report: Report) -> None:
             _small_checks(large, folder, report)
 
 
-def _python_of(commit: str, folder: Path) -> tuple[object, ...]:
+def python_of(commit: str, folder: Path) -> tuple[object, ...]:
     """Return the command for an interpreter that imports that commit's tcindex."""
     if not (copy := folder / commit).exists():
         archive = subprocess.run(["git", "-C", ROOT, "archive", commit, "tcindex"], capture_output=True, check=True)
@@ -130,7 +130,7 @@ def _python_of(commit: str, folder: Path) -> tuple[object, ...]:
 
 def _ingests(large: Large, folder: Path, report: Report) -> None:
     arguments = "ingest", large.parquet, "--index", (index := folder / "built")
-    commands = (*_python_of(_INGEST_PEER, folder), "-m", "tcindex", *arguments), (*COMMAND, *arguments)
+    commands = (*python_of(_INGEST_PEER, folder), "-m", "tcindex", *arguments), (*COMMAND, *arguments)
     then, now = _costs(*commands, runs=3, before=index)
     fresh(index)
     report.row("An ingest from Parquet: time and peak heap", {"Log": large.title, _INGEST_PEER: then, "Now": now})
@@ -140,7 +140,7 @@ def _ingests(large: Large, folder: Path, report: Report) -> None:
 
 def _small_checks(large: Large, folder: Path, report: Report) -> None:
     """Time the large log's rules on the log as it is, with each release's own index and defaults."""
-    pythons, indexes = [_python_of(_SMALL_LOG_PEER, folder), (sys.executable, "-P")], []
+    pythons, indexes = [python_of(_SMALL_LOG_PEER, folder), (sys.executable, "-P")], []
     large.with_coin(large.log.events).write_parquet(parquet := folder / "small.parquet")
     for python in pythons:
         indexes.append(fresh(folder / f"small-{len(indexes)}"))
