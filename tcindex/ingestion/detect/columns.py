@@ -291,7 +291,7 @@ class Assignment:
         steps = own_steps(guess, case, columns).steps if case else []
         # Rows that are an order's lines may differ in a step too. In a history, what changes is no step of the case.
         may_be_steps = len(steps) > 1 and not (history and history.case == case and history.timestamp not in steps)
-        if history and history.has_case_times and history.has_one_state and not may_be_steps:
+        if history and history.has_case_times and history.is_evident and not may_be_steps:
             self._choose_for_events(columns, True, history.roles)
             self.journal.add(Note.READ_AS_HISTORY, **history.roles)
             for role in history.roles:

@@ -21,6 +21,7 @@ from tcindex.ingestion.values.time_columns import Columns, parts_of, step_column
 _SAMPLE_ROWS = 5000
 _MOST_CASE_COLUMNS = 8
 _STATE = re.compile(r"(?<![a-z])(state|status|stage|phase|event|action|transition|zustand|estado|statut|stato)$")
+_FORMER = re.compile(r"(?<![a-z])(old|prev(ious)?|prior|former|from|before|alter?|von|anterior|ancien)(?![a-z])|^old")
 _NUMBER = r"^[-+]?[0-9][0-9.,]*$"
 # From 2000 to 2040, as a spreadsheet counts days.
 _DAY_NUMBERS = 36526, 51136
@@ -35,11 +36,8 @@ class History(NamedTuple):
     """The columns that could be the activity, the likeliest first."""
     has_case_times: bool
     """Whether the rows of a case repeat some other time, such as its opening."""
-
-    @property
-    def has_one_state(self) -> bool:
-        """Whether just one of the columns that could be the activity is named like a state."""
-        return sum(map(_is_state, self.activities)) == 1
+    is_evident: bool
+    """Whether the case is named like one, and just one column like a state, which changes in most cases that can."""
 
     @property
     def roles(self) -> dict[str, str]:
@@ -54,7 +52,8 @@ def find_history(columns: Columns, times: list[str], case: str | None) -> Histor
     """Return how the table would be read as a history, if it can be. `times` are all its columns of times."""
     sample = {name: values.head(_SAMPLE_ROWS) for name, values in columns.items()}
     timed = {part for name in times for part in parts_of(name, columns)}
-    for key in [case] if case else [name for name in case_candidates(sample) if name not in timed][:_MOST_CASE_COLUMNS]:
+    named = [case] if case else [name for name in case_candidates(sample) if name not in timed]
+    for key in (named or [name for name in sample if name not in timed])[:_MOST_CASE_COLUMNS]:
         cases = text_of(sample[key], key)
         if cases.count() < 0.95 * len(cases) or not (repeats := cases.count() - cases.drop_nulls().n_unique()):
             continue
@@ -65,12 +64,17 @@ def find_history(columns: Columns, times: list[str], case: str | None) -> Histor
             continue
         labels = {name: text_of(values, name) for name, values in sample.items() if name != key and name not in timed}
         scores = {name: _changes(cases, values) for name, values in labels.items() if _could_be_activity(values)}
-        activities = sorted(filter(scores.get, scores), key=lambda name: (not _is_state(name), -scores[name]))
-        if activities:
-            filled = (cases.filter(step_column(name, sample).is_not_null()) for name in times if name != changing[0])
-            return History(
-                key, changing[0], activities, any(2 * (len(own) - own.n_unique()) > repeats for own in filled)
-            )
+        activities = sorted(
+            filter(scores.get, scores), key=lambda name: (_is_former(name), not _is_state(name), -scores[name])
+        )
+        filled = (cases.filter(step_column(name, sample).is_not_null()) for name in times if name != changing[0])
+        has_case_times = any(2 * (len(own) - own.n_unique()) > repeats for own in filled)
+        # Where no name speaks for a case, only a time that its rows repeat does.
+        if activities and (named or has_case_times):
+            states = [name for name in activities if _is_state(name) and not _is_former(name)]
+            # The lines of an order have a status too, but seldom different ones.
+            is_evident = len(states) == 1 and 2 * scores[states[0]] > cases.filter(cases.is_duplicated()).n_unique()
+            return History(key, changing[0], activities, has_case_times, is_evident and bool(named))
     return None
 
 
@@ -87,6 +91,11 @@ def _could_be_activity(values: pl.Series) -> bool:
 
 def _is_state(name: str) -> bool:
     return rank("activity", name) is not None or bool(_STATE.search(words_of(name)))
+
+
+def _is_former(name: str) -> bool:
+    """Tell whether a column is named as what a change left behind, which would put every event one row late."""
+    return bool(_FORMER.search(words_of(name)))
 
 
 def step_flags(case: str, steps: Iterable[str]) -> str:
