@@ -24,7 +24,7 @@ from tcindex.ingestion.detect.numbers import with_amounts
 from tcindex.ingestion.formats.tables import read_frame
 from tcindex.ingestion.journal import Journal
 from tcindex.ingestion.normalize.tables import Table, table_of
-from tcindex.ingestion.plan.options import PICKS, ReadOptions
+from tcindex.ingestion.plan.options import BY_PLAN, PICKS, ReadOptions
 from tcindex.ingestion.remarks import Caution, Note
 from tcindex.ingestion.sources.files import Source
 from tcindex.model.memory import DateOrder, Layout, Memory
@@ -97,6 +97,10 @@ class Detector:
     def table(self, batch: Batch, draft: Assignment) -> Table:
         """Find the layout and the roles, and return the batch taken apart by them."""
         first = not draft.plan.columns
+        # A plan's decimal mark is that of the events, and a table of cases in another dialect may have the other.
+        is_foreign = draft.plan.of_cases and draft.journal.dialect.separator != self.options.separator
+        if first and is_foreign and self.options.reasons.get("decimal") == BY_PLAN:
+            draft.update(numbers=NumberForm())
         batch, columns = draft.apply(batch)
         draft.update(is_export=is_export(columns, draft.journal), nulled=nulled_columns(columns, draft.plan))
         table = table_of(batch, columns, draft.plan, self.lifecycle)

@@ -93,6 +93,8 @@ def _loaded(path: Path) -> Mapping[str, Any]:
         return yaml.BaseLoader("").construct_document(root)
     except OSError as error:
         raise Error(f"cannot read the plan {path}: {error.strerror or error}. {advice}") from None
+    except yaml.reader.ReaderError:
+        raise Error(f"{path} is no plan: it is not text in UTF-8. {advice}") from None
     except (yaml.YAMLError, RecursionError) as error:
         line = f", line {mark.line + 1}" if (mark := getattr(error, "problem_mark", None)) else ""
         raise Error(f"{path}{line}: this is not valid YAML. Put quotes around a value with : or % in it.") from None
