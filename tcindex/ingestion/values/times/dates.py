@@ -113,15 +113,16 @@ def _is_spelled_time(cell: str) -> bool:
 
 def may_be_time(cell: str) -> bool:
     """Tell at a glance whether a cell could be a time in any form. It is never wrong when it says no."""
-    numbers = re.findall("[0-9]+", cell := cell[:100])
-    if not numbers or re.match(r"\W*(?:[0-9]{8}|0+[-/.]00)", cell):
+    # As in `read_date`, full-width digits count.
+    numbers = re.findall("[0-9]+", cell := unicodedata.normalize("NFKD", cell[:100]))
+    if not numbers or len(numbers[0]) == 8 or re.match(r"\W*(?:[0-9]{8}|0+[-/.]00)", cell):
         return bool(numbers)
     if len(numbers) < 2:
         return False
-    plain = unicodedata.normalize("NFKD", cell.lower()).encode("ascii", "ignore").decode()
+    plain = cell.lower().encode("ascii", "ignore").decode()
     if any(map(_month, re.findall("[a-z]{3,}", plain))):
         return True
-    return read_date("-".join(numbers[:3])) != DateReadings() or len(numbers[0]) == 8
+    return read_date("-".join(numbers[:3])) != DateReadings()
 
 
 def read_offset(text: str) -> int | None:
