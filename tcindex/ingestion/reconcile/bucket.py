@@ -72,6 +72,8 @@ def combine(
     tally.new_resources = len(with_new_resource)
     draft = _Draft(resourced, update, tally, history)
     draft.apply(rows, [table for table in tables if table.steps])
+    if stored.height and TIE in arrived and not any(shape.order for shape in update.shapes):
+        draft.events = _with_ends_first(draft.events, arrived.filter(pl.col(TIE) < 0).select(KEY))
     for table in tables:
         if not table.steps:
             tally.unknown_cases += int((~table.cases.is_in(draft.events[CASE].implode())).sum())
@@ -181,6 +183,15 @@ class _Draft:
             had = events[inherited.name] if inherited.name in events else inherited.clear(events.height)
             new = inherited.fill_null(had) if inherited.name[1:] in update.listed else had.fill_null(inherited)
             self.events = self.events.with_columns(new.zip_with(events[SOURCE] > 0, had))
+
+
+def _with_ends_first(events: pl.DataFrame, ends: pl.DataFrame) -> pl.DataFrame:
+    """Return the events with these arriving ends of intervals ahead of any stored start at their instant."""
+    starts = events.filter(pl.col(SOURCE) == 0, pl.col(ACTIVITY).str.ends_with("+start"))
+    if (ends := ends.join(starts, [CASE, TIME], "semi")).is_empty():
+        return events
+    is_early = (pl.col(SOURCE) > 0) & pl.struct(KEY).is_in(ends.to_struct().implode())
+    return stacked([events.filter(is_early), events.filter(~is_early)])
 
 
 def _event_rows(arrived: pl.DataFrame, shapes: list[Shape]) -> pl.DataFrame:

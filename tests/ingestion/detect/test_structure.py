@@ -89,3 +89,9 @@ def test_at_one_instant_an_interval_ends_before_the_next_starts(order):
     ingest("case,activity,start,end", *(rows[place] for place in order), lifecycle="split")
     names = [event.split()[0] for event in traces()["x"]]
     assert names == ["A+start", "A+complete", "B+start", "B+complete", "C+start", "C+complete"]
+
+
+def test_an_interval_that_comes_in_a_later_file_also_ends_first():
+    for row in ("x,B,@03 09:00,@03 10:00", "x,A,@03 08:00,@03 09:00", "x,A,@03 08:00,@03 09:00"):
+        ingest("case,activity,start,end", row, lifecycle="split")
+    assert [event.split()[0] for event in traces()["x"]] == ["A+start", "A+complete", "B+start", "B+complete"]
