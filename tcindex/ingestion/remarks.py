@@ -34,6 +34,7 @@ class Note(Enum):
     # JSON
     UNREAD_LIST = "{path:quoted 200} looks like a list of events, but gave none (--events reads it)"
     COMMENT_LINES = "comment lines were passed over"
+    STATISTICS_LINES = "lines of statistics, which count the records above them, were passed over"
     EVENTS_OF_ARRAY = "the events are those of the array {path:quoted}"
     OTHER_ARRAYS = "the other arrays were passed over: {paths:list}"
     OVERLAPPING_REPLIES = "events that an earlier reply in the file had given were passed over"
@@ -129,6 +130,7 @@ class Caution(Enum):
         "creation."
     )
     MISSING_PAGES = "{gap}, so the log may lack events. Fetch every page, and pass them in one call."
+    MORE_RESULTS = "its last line of statistics says that the query has more results. Ingest those too."
     SHORT_REPLY = "the reply {problem}, so it may lack events. Fetch it again."
 
     # Object-centric logs

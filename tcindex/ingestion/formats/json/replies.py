@@ -23,6 +23,9 @@ _OF_A_REPLY = re.compile(
     r"|(generated|exported|fetched|retrieved)(at|on)?|timestamp|time|date|errors?|errormessages"
 )
 _FAILURE = re.compile(r"errors?|error(messages?|code|description)|fault|exception")
+_COUNT = re.compile(r".*(count|total|rows|records|results|items|returned).*|num.*")
+_COMPLAINT = re.compile(r"message|msg|details?|reason|.*(error|fail|exception).*")
+_MORE = re.compile(r"(has)?more.*")
 _MOST_KNOWN = 1_000_000
 
 
@@ -50,6 +53,21 @@ def is_about_reply(name: str, in_record: bool = False) -> bool:
 def failure(fields: Record) -> str | None:
     """Return the name of the field that reports a failure, if any does. The code 0 stands for success."""
     return next((name for name, value in fields.items() if value and value != "0" and _is_failure(name)), None)
+
+
+def sums_up(fields: Record, counts: Collection[int]) -> bool:
+    """Return whether an object states one of these counts of what came before it, and complains of nothing."""
+    stated = {str(value) for name, value in fields.items() if _COUNT.fullmatch(simplified(name))}
+    complains = any(
+        value and value != "0" and (_COMPLAINT.fullmatch(simplified(name)) or _COMPLAINT.fullmatch(str(value).lower()))
+        for name, value in fields.items()
+    )
+    return not complains and any(count and str(count) in stated for count in counts)
+
+
+def promises_more(fields: Record) -> bool:
+    """Return whether a line of statistics says that the query has more results."""
+    return any(value is True and _MORE.fullmatch(simplified(name)) for name, value in fields.items())
 
 
 @dataclass

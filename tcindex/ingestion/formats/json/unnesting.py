@@ -16,13 +16,13 @@ from tcindex.ingestion.formats.json.choice import NoSuchList, require_path
 from tcindex.ingestion.formats.json.fields import Record, flatten
 from tcindex.ingestion.formats.json.omissions import Omissions
 from tcindex.ingestion.formats.json.paging import Paging
-from tcindex.ingestion.formats.json.replies import Overlap, failure, is_about_reply, is_paged
+from tcindex.ingestion.formats.json.replies import Overlap, failure, is_about_reply, is_paged, promises_more, sums_up
 from tcindex.ingestion.formats.json.survey import Survey
 from tcindex.ingestion.formats.json.tree import tops
 from tcindex.ingestion.formats.json.walk import Stop, Walk
 from tcindex.ingestion.journal import Journal
 from tcindex.ingestion.plan.options import ReadOptions
-from tcindex.ingestion.remarks import Note
+from tcindex.ingestion.remarks import Caution, Note
 from tcindex.ingestion.sources.files import Source
 from tcindex.model import limits
 from tcindex.model.arrays import Array
@@ -68,6 +68,9 @@ class _RowMaker:
         self._names = self._survey.names()
         self._top_case_keys = self._survey.case_keys("")
         self.omissions = Omissions(walk.path, self._survey.case_field(self._names), journal)
+        self._records = self._events = 0
+        """How many outermost objects and events there were since the last line of statistics."""
+        self._has_more = False
         self._allowance = limits.TRACE_TABLE_BYTES
         # Whether an earlier --drop holds is known only from the columns, so until then it merely lifts the limit.
         entry = f"dropped from {walk.path}"
@@ -92,6 +95,7 @@ class _RowMaker:
                 yield BadRow(source.name, where, "", text, "is not one whole JSON object", text), place, len(text)
             elif stop.level == walk.end:
                 number += 1
+                self._events += 1
                 row, length = self._row(stop)
                 if overlap and overlap.repeats(row):
                     journal.add(Note.OVERLAPPING_REPLIES)
@@ -101,9 +105,11 @@ class _RowMaker:
             else:
                 self.omissions.watch(stop, place)
                 if not stop.level:
-                    self._refuse_error(stop, place)
+                    self._close_top(stop, place)
                     if overlap:
                         overlap.turn_page()
+        if self._has_more:
+            journal.add(Caution.MORE_RESULTS)
         self.omissions.conclude()
 
     def _stops(self) -> Iterator[tuple[Stop, str]]:
@@ -161,14 +167,31 @@ class _RowMaker:
             error.pages = self.omissions.pages
             raise
 
-    def _refuse_error(self, stop: Stop, place: str) -> None:
-        """Refuse a server's error, which must not pass for an empty page."""
+    def _close_top(self, stop: Stop, place: str) -> None:
+        """Count an outermost object. One that is unlike the others must sum them up, or it is a server's error."""
+        fields = stop.fields
+        if not self._is_foreign(stop):
+            self._records += 1
+        elif stop.leads_on or failure(fields) or not sums_up(fields, (self._records, self._events)):
+            self._refuse_error(stop, place)
+        else:
+            self._records = self._events = 0
+            self._journal.add(Note.STATISTICS_LINES)
+            # Only the last page's word counts.
+            self._has_more = promises_more(fields)
+
+    def _is_foreign(self, stop: Stop) -> bool:
+        """Return whether an outermost object is neither a record nor a page."""
         fields, failed = stop.fields, failure(stop.fields)
         if not self._top_case_keys.isdisjoint(fields) or (failed and stop.held and self._walk.reached):
-            return
+            return False
         data = {name for name in fields if not is_about_reply(name)}
-        if failed or not (stop.leads_on or 2 * len(data & self._survey.usual) >= len(data)):
-            text = json.dumps(fields, ensure_ascii=False, default=lambda _: "…")
+        return bool(failed) or not (stop.leads_on or 2 * len(data & self._survey.usual) >= len(data))
+
+    def _refuse_error(self, stop: Stop, place: str) -> None:
+        """Refuse a server's error, which must not pass for an empty page."""
+        if self._is_foreign(stop):
+            text = json.dumps(stop.fields, ensure_ascii=False, default=lambda _: "…")
             raise Error(
                 f"{self._source.name}, {place}: this looks like a server's error, not a page of events: "
                 f"{shown(text, 200)}. Fetch it again, or leave it out."
