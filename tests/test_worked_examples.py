@@ -8,7 +8,7 @@ import pytest
 from helpers import shared
 
 
-@pytest.mark.parametrize("name", ["answers", "tables", "duties", "sources", "trust"])
+@pytest.mark.parametrize("name", ["answers", "tables", "duties", "sources", "trust", "reading"])
 def test_worked_examples(name):
     path = os.pathsep.join([os.path.dirname(sys.executable), os.environ["PATH"]])
     command = [sys.executable, shared("worked", "run"), shared("worked", f"{name}.yaml")]

@@ -4,13 +4,14 @@ from __future__ import annotations
 
 from collections.abc import Iterator, Sequence
 from copy import deepcopy
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 import polars as pl
 
 from tcindex.errors import Error
 from tcindex.ingestion.batch import Batch
+from tcindex.ingestion.building.case_sizes import CaseSizes
 from tcindex.ingestion.detect.columns import Assignment
 from tcindex.ingestion.detect.detector import Detector, Log
 from tcindex.ingestion.normalize.bad_rows import BadRows
@@ -21,7 +22,7 @@ from tcindex.ingestion.normalize.tables import attribute_name
 from tcindex.ingestion.plan.options import FORMATS, PICKS
 from tcindex.ingestion.remarks import Caution, Note
 from tcindex.ingestion.sources.files import Source
-from tcindex.model.events import ACTIVITY, SOURCE, STEP, TIME, Shape, attribute_column
+from tcindex.model.events import ACTIVITY, CASE, SOURCE, STEP, TIME, Shape, attribute_column
 from tcindex.model.memory import DateOrder, Style, pattern_in_order
 from tcindex.model.plans import BOTTOM_UP, FILE_ORDER, Dialect, Origin, ReadPlan
 from tcindex.model.traces import RESOURCE
@@ -35,6 +36,7 @@ class LogReader:
     detector: Detector
     bad_rows: BadRows
     stored_activities: Sequence[str] = ()
+    case_sizes: CaseSizes = field(default_factory=CaseSizes)
 
     def read(self, log: Log, number: int, reading: Reading) -> Iterator[pl.DataFrame]:
         """Yield the log's events in batches, marked with its number. `reading` is filled in along the way."""
@@ -64,6 +66,7 @@ class LogReader:
                 self.bad_rows.report(len(table.broken), table.broken, maker.some_good)
                 continue
             events = maker.events(table, draft.plan)
+            self.case_sizes.add(events[CASE], journal.name)
             activities.update(events[ACTIVITY].unique() if ACTIVITY in events else ())
             _measure(events, reading, draft.names_resource)
             # Unlike with_columns, this does not copy every column to line their chunks up.

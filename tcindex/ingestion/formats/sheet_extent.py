@@ -33,7 +33,7 @@ _CELLS_WITHIN = {(1, "[0-9]{7}|[4-9][0-9]{5}|3[89][0-9]{4}"): 26 * 380_000, (2, 
 
 
 @dataclass
-class _Extent:
+class Extent:
     rows: int = 0
     columns: int = 0
     values: int = 0
@@ -78,7 +78,7 @@ def check_extents(workbook: bytes, sheets: list[str], file: str) -> None:
         for sheet, member in _members(archive, sheets):
             if _is_compact(archive, member):
                 continue
-            extent = _Extent()
+            extent = Extent()
             with archive.open(member) as stream:
                 for piece in _whole_rows(stream):
                     extent.add(pl.Series([piece.decode(errors="replace")]))
@@ -103,7 +103,7 @@ def check_ods(workbook: bytes, journal: Journal) -> None:
     with zipfile.ZipFile(io.BytesIO(workbook)) as archive:
         if "content.xml" not in archive.namelist():
             return
-        extent = _Extent()
+        extent = Extent()
         with archive.open("content.xml") as stream:
             for _, element in ElementTree.iterparse(stream):
                 if element.tag == _ODS_TABLE + "table-row":
@@ -111,7 +111,7 @@ def check_ods(workbook: bytes, journal: Journal) -> None:
                     element.clear()
                 elif element.tag == _ODS_TABLE + "table":
                     extent.check(element.get(_ODS_TABLE + "name", ""), journal.name)
-                    extent = _Extent()
+                    extent = Extent()
                 elif (duration := element.get(_ODS_TIME)) and not _TIME_OF_DAY.fullmatch(duration):
                     journal.add(Caution.LONG_DURATIONS)
 

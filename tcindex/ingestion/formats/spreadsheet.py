@@ -1,4 +1,4 @@
-"""Workbooks: xlsx, xls and ods."""
+"""Workbooks: xlsx, xls, ods, and the XML of Excel 2003."""
 
 from __future__ import annotations
 
@@ -15,7 +15,7 @@ from tcindex.ingestion.batch import Batch, column_names
 from tcindex.ingestion.formats.footer import footer_size, loose_rows
 from tcindex.ingestion.journal import Journal
 from tcindex.ingestion.remarks import Note
-from tcindex.ingestion.sources.files import Source
+from tcindex.ingestion.sources.files import Source, is_xml_workbook
 from tcindex.ingestion.values.ids import rounded_ids
 from tcindex.ingestion.values.names import rank, simplified
 from tcindex.model.plans import Dialect
@@ -30,7 +30,8 @@ _DAY_ZERO = r"^1899-12-3[01] "
 class Workbook(NamedTuple):
     """Holds an open workbook, and as text the cells of each sheet that was asked for and is not empty."""
 
-    reader: ExcelReader
+    reader: ExcelReader | None
+    """It is None for XML, whose cells are text as they stand."""
     sheets: dict[str, pl.DataFrame]
 
 
@@ -38,7 +39,7 @@ def read_sheet(workbook: Workbook, dialect: Dialect, source: Source, wanted: dic
     """Return the rows under the dialect's header. `wanted` has the columns that flags name, by their roles."""
     book, name, place = workbook.reader, str(dialect.sheet), (dialect.header_row or 1) - 1
     cells = workbook.sheets[name]
-    if _is_ods(source):
+    if book and _is_ods(source):
         cells = _with_clocks(cells, book.load_sheet(name, header_row=None, skip_rows=0, dtypes="duration").to_polars())
     journal.format = f"spreadsheet, sheet {shown(name)}"
     header = [cell or "" for cell in cells.row(place)]
@@ -46,7 +47,8 @@ def read_sheet(workbook: Workbook, dialect: Dialect, source: Source, wanted: dic
     footer = footer_size(loose_rows(map(rows.row, reversed(range(rows.height)))), journal)
     rows = rows.head(rows.height - footer).select(pl.all().str.replace(_DAY_ZERO, ""))
     columns = dict(zip(column_names(header, source.name), rows, strict=True))
-    if long := [column for column, values in columns.items() if values.str.contains("^-?[0-9]{16,}$").any()]:
+    long = [column for column, values in columns.items() if values.str.contains("^-?[0-9]{16,}$").any()]
+    if book and long:
         # Read as truth values, numbers have one and text has none.
         truths = book.load_sheet(name, header_row=None, skip_rows=0, dtypes="boolean").to_polars()
         truths = truths.slice(place + 1, rows.height)
@@ -97,24 +99,35 @@ def _id_columns(names: list[str], wanted: dict[str, str]) -> set[str]:
     return set(names).difference(*map(named, times), candidates("timestamp"), candidates("start"))
 
 
+def _chosen(names: list[str], wanted: str | None, file: str) -> list[str]:
+    """Return the sheet that is wanted by its name or number, or else all."""
+    if wanted is None:
+        return names
+    numbered = {str(number): name for number, name in enumerate(names, 1)}
+    if wanted not in names and wanted not in numbered:
+        raise Error(f"{file} has no sheet {shown(wanted)}.{suggestion(wanted, names)}")
+    return [wanted if wanted in names else numbered[wanted]]
+
+
 @contextmanager
 def opened(source: Source, wanted: str | None, journal: Journal) -> Iterator[Workbook]:
     """Open a workbook, and load the wanted sheet or else all, once they are known to be safe to load."""
     import fastexcel
 
     from tcindex.ingestion.formats.sheet_extent import check_extents, check_ods
+    from tcindex.ingestion.formats.xml_workbook import xml_sheets
 
     with source.open() as stream:
         data = stream.read()
+        if is_xml_workbook(data[:4096]):
+            sheets = xml_sheets(data, source.name)
+            filled = [name for name in _chosen(list(sheets), wanted, source.name) if sheets[name].columns]
+            yield Workbook(None, {name: sheets.pop(name).cells(name, source.name) for name in filled})
+            return
         try:
             check_ods(data, journal)
             book = fastexcel.read_excel(data)
-            names = book.sheet_names
-            if wanted is not None:
-                numbered = {str(number): name for number, name in enumerate(names, 1)}
-                if wanted not in names and wanted not in numbered:
-                    raise Error(f"{source.name} has no sheet {shown(wanted)}.{suggestion(wanted, names)}")
-                names = [wanted if wanted in names else numbered[wanted]]
+            names = _chosen(book.sheet_names, wanted, source.name)
             check_extents(data, names, source.name)
             loaded = ((name, book.load_sheet(name, header_row=None, skip_rows=0, dtypes="string")) for name in names)
             yield Workbook(book, {name: sheet.to_polars() for name, sheet in loaded if sheet.height and sheet.width})

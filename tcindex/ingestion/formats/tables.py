@@ -13,6 +13,7 @@ import polars as pl
 from tcindex.errors import Error
 from tcindex.ingestion import batch
 from tcindex.ingestion.batch import Batch, column_names
+from tcindex.ingestion.formats.parquet_size import Growth
 from tcindex.ingestion.formats.polars_times import any_zone, in_utc, with_times
 from tcindex.ingestion.journal import Journal
 from tcindex.ingestion.plan.options import ReadOptions
@@ -71,10 +72,13 @@ def read_parquet(source: Source, options: ReadOptions, journal: Journal) -> Iter
     journal.format = "Parquet"
     with source.open() as stream:
         data = stream if source.path else io.BytesIO(stream.read())
+        growth = Growth(data, source.name)
         try:
             with any_zone():
                 rows = _with_partition(_scan(data), source, options)
-            yield from read_frame(rows, journal)
+            for part in read_frame(rows, journal):
+                growth.add(part.columns.values())
+                yield part
         except (pl.exceptions.PolarsError, pl.exceptions.PanicException) as error:
             cause = str(error).partition("\n")[0]
             raise Error(f"{source.name} is a damaged or cut-short Parquet file ({cause}). Export it again.") from None

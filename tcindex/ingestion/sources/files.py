@@ -26,6 +26,7 @@ from urllib.parse import unquote_to_bytes
 
 from tcindex.errors import Error, listed
 from tcindex.ingestion.sources import sqlite_files
+from tcindex.ingestion.sources.unpacking import bounded, check_growth
 from tcindex.ingestion.sources.urls import without_passwords
 from tcindex.model import limits
 from tcindex.model.encodings import marked_encoding
@@ -64,6 +65,7 @@ _UNREAD_FORMATS = {
     b"7z\xbc\xaf": "a 7z archive",
 }
 _ZIP = (b"PK\x03\x04", b"PK\x05\x06")
+_XML_WORKBOOK = re.compile(r"<(\w+:)?Workbook\s[^>]*urn:schemas-microsoft-com:office:spreadsheet")
 _WRITE_AHEAD_LOG = "wal"
 _HIVE_FOLDER = re.compile(r"([^=]+)=(.*)", re.DOTALL)
 _HIVE_NULL = "__HIVE_DEFAULT_PARTITION__"
@@ -244,9 +246,13 @@ def _unpack(name: str, opener: Opener, forced: str | None, depth: int, path: str
     with _reading(name), opener() as stream:
         head = stream.read(4096)
         members = zipfile.ZipFile(stream).infolist() if head.startswith(_ZIP) else None
+        if members:
+            # Each member is bounded as it is read, but many add up, and a workbook's are unpacked by its reader.
+            stream.seek(0, io.SEEK_END)
+            check_growth(sum(member.file_size for member in members), stream, name)
     for magic in _COMPRESSIONS:
         if head.startswith(magic):
-            yield from _unpack(name, partial(_decompressed, opener, magic), forced, depth + 1, None)
+            yield from _unpack(name, partial(_decompressed, opener, magic, name), forced, depth + 1, None)
             return
     if members is None:
         if forced != _WRITE_AHEAD_LOG and sqlite_files.is_side_file(name, head):
@@ -262,7 +268,7 @@ def _unpack(name: str, opener: Opener, forced: str | None, depth: int, path: str
     if {"xl/workbook.xml", "xl/workbook.bin", "META-INF/manifest.xml"} & set(names):
         yield Source(name, "xlsx", opener, path)
         return
-    files = {member: _File(f"{name}/{member}", partial(_zipped, opener, member)) for member in names}
+    files = {member: _File(f"{name}/{member}", partial(_zipped, opener, member, name)) for member in names}
     names = sqlite_files.without_side_files(names)
     for member in names if len(names) == 1 else _logs_among(names, name):
         inside = list(_unpack(*files[member], forced, depth + 1, None))
@@ -290,19 +296,25 @@ def _plain(path: str) -> IO[bytes]:
 
 
 @contextmanager
-def _decompressed(opener: Opener, magic: bytes) -> Iterator[IO[bytes]]:
+def _decompressed(opener: Opener, magic: bytes, name: str) -> Iterator[IO[bytes]]:
     with opener() as packed, _COMPRESSIONS[magic](packed) as stream:
-        yield stream
+        yield bounded(stream, packed, name)
 
 
 @contextmanager
-def _zipped(opener: Opener, member: str) -> Iterator[IO[bytes]]:
+def _zipped(opener: Opener, member: str, name: str) -> Iterator[IO[bytes]]:
     with opener() as packed, zipfile.ZipFile(packed) as archive, archive.open(member) as stream:
-        yield stream
+        yield bounded(stream, packed, f"{name}/{member}")
 
 
 def is_packed(head: bytes) -> bool:
     return head.startswith((*_COMPRESSIONS, *_ZIP))
+
+
+def is_xml_workbook(head: bytes) -> bool:
+    """Return whether a file that starts with these bytes is a workbook in the XML format of Excel 2003."""
+    text = head.decode(marked_encoding(head) or "utf-8", "ignore").lstrip()
+    return text.startswith("<") and bool(_XML_WORKBOOK.search(text))
 
 
 def detect_format(name: str, head: bytes) -> str:
@@ -318,7 +330,7 @@ def detect_format(name: str, head: bytes) -> str:
     if not text and len(head) < 4096:
         raise Error(f"{name} is empty. Export the log again.")
     if re.match(r"<([?!]|[\w:]+(\s+[\w:.]+\s*=|\s*/?>\s*(<|$)))", text):
-        return "xes"
+        return "xlsx" if is_xml_workbook(head) else "xes"
     return "jsonl" if _is_json(text) else "csv"
 
 

@@ -77,7 +77,7 @@ class _Builder:
         self.file = file
         self.problems: list[str] = []
         self._anchors: dict[str, tuple[Any, int]] = {}
-        self._values = 0
+        self._values = self._aliased = 0
 
     def document(self, events: Iterator[Any]) -> Any:
         documents: list[Any] = []
@@ -99,11 +99,16 @@ class _Builder:
         value: Any
         if isinstance(event, yaml.ScalarEvent):
             value = event.value
+            self._values += len(value) // limits.VALUE_CHARACTERS
         elif isinstance(event, yaml.AliasEvent):
             if event.anchor not in self._anchors:
                 raise self._error(event, f"the alias *{event.anchor} is not defined above. Define it, or add quotes.")
             value, size = self._anchors[event.anchor]
             self._values += size
+            self._aliased += size
+            if self._aliased > limits.ALIASED_VALUES:
+                problem = f"the aliases stand for over {limits.ALIASED_VALUES:,} values, which is the limit"
+                raise self._error(event, f"{problem}. Use fewer, and none within another.")
         elif depth > limits.RULE_DEPTH:
             raise self._error(event, f"the file nests more than {limits.RULE_DEPTH} deep. Flatten it.")
         elif isinstance(event, yaml.SequenceStartEvent):
