@@ -1,3 +1,4 @@
+import gc
 import os
 import shutil
 
@@ -5,6 +6,8 @@ import pytest
 from hypothesis import HealthCheck, settings
 
 pytest.register_assert_rewrite("helpers")
+# NumPy's idle threads would spin in each of the thousands of commands, and take the time of the other tests.
+os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
 
 from helpers import EXAMPLE, table  # noqa: E402
 from workloads import state, write_log  # noqa: E402
@@ -15,6 +18,12 @@ _COMMON = {"deadline": None, "database": None, "suppress_health_check": list(Hea
 settings.register_profile("quick", max_examples=40, derandomize=True, **_COMMON)
 settings.register_profile("deep", max_examples=600, derandomize=False, **_COMMON)
 settings.load_profile(os.environ.get("HYPOTHESIS_PROFILE", "quick"))
+
+
+def pytest_collection_finish():
+    """Keep the collector away from the modules and the collected tests, which it would walk again and again."""
+    gc.freeze()
+    gc.set_threshold(20_000)
 
 
 @pytest.fixture(autouse=True)

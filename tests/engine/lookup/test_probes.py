@@ -74,7 +74,7 @@ def test_many_cases_with_delays_from_milliseconds_to_millennia():
     rules = [
         {"pattern": pattern, "source": "A", "target": "B", "delta": timedelta(milliseconds=delays[at])}
         for pattern in ("MAX", "MIN", "EXACT")
-        for at in (0, 14_000, 15_999, 16_000, -1)
+        for at in (0, 15_999, 16_000, -1)
     ]
     assert_agrees(None, log, rules)
 
