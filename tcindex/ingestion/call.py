@@ -121,8 +121,7 @@ def ingest(
 def _run(job: Job, source: Any, cases: Any, dry_run: bool, cluster: Cluster | None = None) -> IngestSummary:
     from tcindex.ingestion.inputs import find_logs
 
-    logs = find_logs(source, cases, job)
-    return job.dry_run(logs) if dry_run else job.run(logs, cluster)
+    return job.run_once(find_logs(source, cases, job), dry_run, cluster)
 
 
 _DEFAULTS = dict(ingest.__kwdefaults__ or {})

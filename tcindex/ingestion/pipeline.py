@@ -86,8 +86,15 @@ class Job:
     tally: Tally = field(default_factory=Tally)
     readings: list[Reading] = field(default_factory=list)
 
-    def run(self, logs: list[Log], cluster: Cluster | None = None) -> IngestSummary:
-        """Append the logs to the index in one commit, and return the job's totals so far."""
+    def run_once(self, logs: list[Log], dry_run: bool, cluster: Cluster | None = None) -> IngestSummary:
+        """Ingest logs that are all of the job, or only foresee that, and return the summary."""
+        if dry_run:
+            return self._dry_run(logs)
+        self.run(logs, cluster)
+        return self.summary()
+
+    def run(self, logs: list[Log], cluster: Cluster | None = None) -> None:
+        """Append the logs to the index in one commit."""
         if self.history:
             self.history.uncommitted.clear()
         self.recorder.begin(logs)
@@ -104,9 +111,8 @@ class Job:
         if self.history:
             self.history.commit()
             self._fold_readings()
-        return self.summary()
 
-    def dry_run(self, logs: list[Log]) -> IngestSummary:
+    def _dry_run(self, logs: list[Log]) -> IngestSummary:
         """Return what `run` would do, and change nothing."""
         catalog, readings = self.stored_catalog(), self.start_readings(logs)
         heads: list[pl.DataFrame] = []

@@ -136,7 +136,7 @@ class Caution(Enum):
     # Object-centric logs
     NO_OBJECTS = "no event has an object of the type {type:quoted}, so there are no cases"
     UNKNOWN_EVENTS = "event_object names {ids:count event} that the log lacks: {ids:list 3}"
-    UNKNOWN_CHANGED_FIELD = "{field} names no column in {tables:list 3}, so those rows count whole"
+    UNKNOWN_CHANGED_FIELD = "{field} names no column in {values:list 3}, so those rows count whole"
     UNKNOWN_OBJECTS = (
         "events name {ids:count object} that the log lacks or gives no type, and that can be no case: {ids:list 3}"
     )

@@ -16,7 +16,6 @@ from dataclasses import replace
 from functools import partial
 
 from tcindex.errors import Error
-from tcindex.ingestion.detect.detector import Log
 from tcindex.ingestion.detect.json_paths import Nested
 from tcindex.ingestion.detect.separators import sniff_header
 from tcindex.ingestion.formats.delimited import Header
@@ -53,7 +52,7 @@ def ingest_stdin(job: Job, batch_size: int, batch_seconds: float, dry_run: bool)
     kind = "packed" if is_packed(head) else job.options.input_format or detect_format(NAME, head)
     if kind == "sqlite" and (path := _redirected_file(descriptor)):
         # Only the file's own place leads to its write-ahead log.
-        return _at_once(job, sources_in_file(path, None, NAME), dry_run)
+        return job.run_once([*sources_in_file(path, None, NAME)], dry_run)
     is_text = kind in ("csv", "jsonl") and marked_encoding(head) in (None, "utf-8-sig")
     is_nested = kind == "jsonl" and job.options.events
     if dry_run or not is_text or is_nested or _JSON_DOCUMENT.match(head) or b"\n" not in head:
@@ -87,12 +86,7 @@ def _redirected_file(descriptor: int) -> str | None:
 
 def _whole(job: Job, head: bytes, dry_run: bool) -> IngestSummary:
     data = head + b"".join(iter(partial(os.read, sys.stdin.fileno(), 1 << 20), b""))
-    return _at_once(job, sources_in_bytes(NAME, data, job.options.input_format), dry_run)
-
-
-def _at_once(job: Job, sources: list[Source], dry_run: bool) -> IngestSummary:
-    logs: list[Log] = list(sources)
-    return job.dry_run(logs) if dry_run else job.run(logs)
+    return job.run_once([*sources_in_bytes(NAME, data, job.options.input_format)], dry_run)
 
 
 def _arrivals(descriptor: int, stream: _Stream, batch_size: int, batch_seconds: float) -> Iterator[bool]:

@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from tcindex.engine.casesets import CaseSet, by_segment, first_numbers, numbers
+from tcindex.engine.casesets import CaseSet, by_segment, first_numbers, is_mask, numbers
 from tcindex.model import tuning
 from tcindex.model.arrays import Array, spread
 from tcindex.model.texts import Picked, Texts
@@ -36,7 +36,7 @@ class KeptLabels:
         if count * tuning.COPY_ADVANTAGE >= segment.size:
             self._kept[segment.number] = _Kept(segment.size, None, segment.labels.copy())
         elif count:
-            few = np.concatenate([part.nonzero()[0] if part.dtype == bool else part for part in parts], dtype=np.intp)
+            few = np.concatenate([part.nonzero()[0] if is_mask(part) else part for part in parts], dtype=np.intp)
             self._kept[segment.number] = _Kept(segment.size, few, segment.labels.picked(few))
 
     def _sorted(self, number: int) -> tuple[int, Array | None, Texts]:

@@ -1,1 +1,1 @@
-"""Working out a plan from a sample. This is the only stage that guesses."""
+"""Working out a plan from a sample. The stages after it only obey that plan."""

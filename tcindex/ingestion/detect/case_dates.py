@@ -78,8 +78,10 @@ class TimeTest:
 
     def _require_no_clock_beside(self, guess: str, names: list[str]) -> None:
         """Refuse a bare date if another column has the same day with its time, though not in every row."""
+        if not self._dates_only(guess):
+            return
         days = text_of(self._values(guess, self.columns).head(_SAMPLE_ROWS), guess).str.replace(MIDNIGHT, "")
-        for name in names if self._dates_only(guess) else ():
+        for name in names:
             times = text_of(self._values(name, self.columns).head(_SAMPLE_ROWS), name)
             agreeing = pl.select(pl.lit(times).str.starts_with(pl.lit(days)).sum()).item()
             if name != guess and agreeing * 10 > 9 * times.count() and not self._dates_only(name):

@@ -6,9 +6,9 @@ from collections.abc import Callable
 from typing import Any
 
 from tcindex.errors import Error, shown, suggestion
-from tcindex.ingestion.values.names import FLAGS
+from tcindex.ingestion.plan.options import ROLE_KEYWORDS
 
-ROLES = {flag.removeprefix("--").replace("-", "_"): role for role, flag in FLAGS.items()}
+ROLES = {keyword: role for role, keyword in ROLE_KEYWORDS.items()}
 """The keywords that name columns, each with its role."""
 _TEXTS = [
     "timezone",

@@ -131,7 +131,7 @@ def _object_values(database: _Database, types: pl.Series) -> Iterator[pl.DataFra
         changed = rows[_CHANGED].str.strip_chars().str.to_lowercase().replace("", None)
         known = changed.is_in([name.lower() for name in kinds]).fill_null(False)
         if len(unknown := changed.filter(~known).drop_nulls().unique(maintain_order=True)):
-            database.journal.add(Caution.UNKNOWN_CHANGED_FIELD, field=_CHANGED, tables=list(unknown))
+            database.journal.add(Caution.UNKNOWN_CHANGED_FIELD, field=_CHANGED, values=list(unknown))
         for name, kind in kinds.items():
             given = changed.eq_missing(name.lower()) | (~known & rows[name].is_not_null())
             yield _values(rows, name, kind).filter(given).rename({"id": "object"}).select(tables.OBJECT_VALUES)
